@@ -1,0 +1,1 @@
+"""Errors, files, caches and other groundwork that every layer may use."""

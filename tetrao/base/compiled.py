@@ -1,0 +1,87 @@
+"""Numba compilation, cached on disk in the user's own folder.
+
+Numba's cache notices a change only in the file that defines a function, not in those it calls. So
+the folder is named after every `*_kernel.py` file and the library versions: an upgrade that changes
+a kernel starts afresh, one that does not keeps the cache, and the install may be read-only.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+import platformdirs
+from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
+from numba.core.sigutils import normalize_signature
+
+OPTIONS = {"error_model": "numpy", "nogil": True}
+
+
+@functools.cache
+def cache_folder() -> Path:
+    key = hashlib.sha256(f"{numba.__version__} {np.__version__} {sys.version_info[:2]}".encode())
+    for source in [Path(__file__), *sorted(Path(__file__).parents[1].rglob("*_kernel.py"))]:
+        key.update(source.read_bytes())
+    root = os.environ.get("TETRAO_CACHE") or platformdirs.user_cache_dir("tetrao", appauthor=False)
+    return Path(root) / key.hexdigest()[:16]
+
+
+class _ForgivingCache(FunctionCache):
+    """A damaged entry or a full disk costs a compilation, never the run."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            found = super().load_overload(sig, target_context)
+            # Two runs that save at once can leave one signature's code under another's name.
+            return found if found is None or found.signature.args == tuple(normalize_signature(sig)[0]) else None
+        except Exception:
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(sig, data)
+
+
+def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    try:
+        # With no writable folder anywhere, Numba raises, and each process compiles for itself.
+        with contextlib.suppress(RuntimeError):
+            compiled._cache = _ForgivingCache(function)
+    finally:
+        numba.config.CACHE_DIR = theirs
+    return compiled
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls. No fastmath: NaN, 0 and 1 must keep their meaning."""
+    return _cached(numba.njit(function, **OPTIONS), function)
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call. It may not allocate, and so counts no references."""
+    return numba.njit(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A `helper` small and hot enough to be copied into each caller."""
+    return numba.njit(
+        function, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS
+    )
+
+
+@functools.cache
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile to a C function, whose `address` other compiled code can call."""
+    compiled = CFunc(function, normalize_signature(signature), locals={}, options={"error_model": "numpy"})
+    _cached(compiled, function).compile()
+    return compiled

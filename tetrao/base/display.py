@@ -1,0 +1,84 @@
+"""Numbers and tables as text and as HTML, for the terminal, notebooks and the report."""
+
+import html
+import math
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def figure(value: Any, digits: int = 4) -> str:
+    """A cell for people: a few significant digits, and no exponent at everyday sizes."""
+    if isinstance(value, bool) or type(value).__name__ == "bool":
+        return "yes" if value else "no"
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name}={level}" for name, level in value.items())
+    if isinstance(value, Integral) or not isinstance(value, Real):
+        return "" if value is None else str(value)
+    number = float(value)
+    if not math.isfinite(number):
+        return "" if math.isnan(number) else str(number)
+    if number == round(number) and abs(number) < 1e12:
+        return f"{number:.0f}"
+    if not 1e-5 <= abs(number) < 1e12:
+        return f"{number:.{digits - 1}e}"
+    decimals = min(7, max(0, digits - 1 - math.floor(math.log10(abs(number)))))
+    text = f"{number:.{decimals}f}"
+    return text.rstrip("0") if decimals and float(text) == number else text
+
+
+def percent(share: float) -> str:
+    """Never rounds a small risk to none, or a large one to certain."""
+    if 0 < share < 0.001 or 0.999 < share < 1:
+        return "under 0.1%" if share < 0.5 else "over 99.9%"
+    return f"{share:.0%}" if round(share, 2) == share or 0.15 <= share <= 0.99 else f"{share:.1%}"
+
+
+def plural(count: float, noun: str, many: str | None = None) -> str:
+    return f"{count:,.10g} {noun if count == 1 else many or noun + 's'}"
+
+
+def cells(table: "pd.DataFrame", digits: int = 4) -> tuple[list[str], list[list[str]], list[bool]]:
+    """Headings, rows of text, and which columns hold numbers."""
+    rows = [[figure(cell, digits) for cell in row] for row in table.itertuples(index=False)]
+    shown = [i for i in range(table.shape[1]) if not rows or any(row[i] for row in rows)]
+    return (
+        [str(table.columns[i]) for i in shown],
+        [[row[i] for i in shown] for row in rows],
+        [table.dtypes.iloc[i].kind in "iuf" for i in shown],
+    )
+
+
+def text_table(table: "pd.DataFrame", digits: int = 4) -> str:
+    header, rows, numeric = cells(table, digits)
+    widths = [max(len(cell) for cell in column) for column in zip(header, *rows, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.rjust(width) if right else cell.ljust(width)
+            for cell, width, right in zip(row, widths, numeric, strict=True)
+        ).rstrip()
+        for row in [header, *rows]
+    )
+
+
+class Shown:
+    """Something that describes itself as paragraphs and tables, and so prints and displays well."""
+
+    def _parts(self) -> list[Any]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        parts = self._parts()
+        return "\n\n".join(p if isinstance(p, str) else text_table(p) for p in parts if len(p))
+
+    def _repr_html_(self) -> str:
+        return "".join(
+            f"<p style='white-space:pre-wrap'>{html.escape(part)}</p>"
+            if isinstance(part, str)
+            else part.map(figure).to_html(index=False, border=0, max_rows=60)
+            for part in self._parts()
+            if len(part)
+        )
