@@ -1,0 +1,1 @@
+"""Readers, and the validated, immutable containers that they return."""

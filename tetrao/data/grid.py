@@ -1,0 +1,151 @@
+"""Rows of text cells, with their line numbers, from delimited text or a spreadsheet."""
+
+import csv
+import datetime
+import io
+import re
+import zipfile
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from tetrao.base import limits
+from tetrao.base.errors import InputError, listing, unknown
+
+type Rows = Iterator[tuple[int, list[str]]]
+
+SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
+SAMPLE_LINES = 300
+
+
+def is_spreadsheet(raw: bytes) -> bool:
+    return raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def _lines(content: str) -> Iterator[str]:
+    """One line at a time, without a second copy of a large file."""
+    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", content))
+
+
+def _split(lines: Iterator[str], separator: str, strict: bool) -> Any:
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def find_separator(content: str) -> str:
+    """The one that cuts most lines into the same number of cells."""
+    if declared := re.match(r'"?sep=(.)"?\s*\n', content[:20]):
+        return declared[1]
+    sample = [
+        line[:100_000] for line in islice((line for line in _lines(content) if line.strip()), SAMPLE_LINES)
+    ]
+    shares = {}
+    for separator in SEPARATORS.values():
+        try:
+            widths = [len(row) for row in _split(iter(sample), separator, False)]
+        except csv.Error:
+            continue
+        width, lines = max(Counter(widths).items(), key=lambda item: item[::-1], default=(0, 0))
+        if width > 1:
+            shares[separator] = lines / len(widths)
+        elif separator != " " and sum(w > 1 for w in widths) > len(widths) / 2:
+            shares[separator] = 0.3
+    marked = [separator for separator in shares if separator != " "]
+    if not marked:
+        return " " if shares.get(" ", 0) > 0.7 else ","
+    # Commas also stand in decimals and notes, so a rarer mark that does nearly as well wins.
+    best = max(shares[separator] for separator in marked)
+    return next(separator for separator in marked if shares[separator] >= 0.6 * best)
+
+
+def text_rows(content: str, name: str, separator: str) -> Rows:
+    ended = False
+
+    def lines() -> Iterator[str]:
+        nonlocal ended
+        yield from _lines(content)
+        ended = True
+
+    reader = _split(lines(), separator, False)
+    line = 1
+    try:
+        for row in reader:
+            # A stray quote swallows the rows after it, up to the next quote or the end of the file.
+            if ended or (reader.line_num > line and _swallowed(row, separator)):
+                raise csv.Error("a quotation mark is never closed")
+            if not (line == 1 and row and row[0].startswith("sep=")):
+                yield line, row
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{name}, line {line}: {error}. Close or remove the quotation mark there.") from None
+
+
+def _swallowed(row: list[str], separator: str) -> bool:
+    return separator != " " and any("\n" in c and c.count(separator) >= max(len(row) - 1, 2) for c in row)
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, float):
+        return (
+            ""
+            if value != value
+            else str(int(value))
+            if value.is_integer() and abs(value) < 1e15
+            else repr(float(value))
+        )
+    if isinstance(value, datetime.datetime):
+        return value.date().isoformat()
+    return "" if value is None else str(value)
+
+
+def _check_unpacked(raw: bytes, name: str) -> None:
+    if not raw.startswith(b"PK"):
+        return
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        cure = "Save the sheet as CSV."
+        limits.within(f"{name}: the unpacked size", size, limits.UNPACKED_SPREADSHEET_BYTES, cure)
+        for member in archive.namelist():
+            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+                with archive.open(member) as sheet:
+                    corner = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d+)"', sheet.read(4096))
+                if corner:
+                    width = sum((c - 64) * 26**i for i, c in enumerate(reversed(corner[1])))
+                    cure = "Delete the stray cells far from the table, or save the sheet as CSV."
+                    limits.within(
+                        f"{name}: the number of cells", width * int(corner[2]), limits.SPREADSHEET_CELLS, cure
+                    )
+
+
+def sheet_rows(raw: bytes, name: str, sheet: str | None) -> dict[str, list[list[Any]]]:
+    """The named sheet, or every sheet that holds anything."""
+    from python_calamine import CalamineWorkbook
+
+    try:
+        _check_unpacked(raw, name)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        names = [
+            n for n in book.sheet_names if sheet is None or n.strip().casefold() == sheet.strip().casefold()
+        ]
+        if not names:
+            raise unknown("sheet", sheet, book.sheet_names, name)
+        sheets = {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in the Rust reader is not an Exception
+        raise InputError(
+            f"{name}: the spreadsheet cannot be opened ({error}). If it has a password or is damaged, "
+            "open it and save it again as xlsx or CSV."
+        ) from error
+    filled = {n: rows for n, rows in sheets.items() if any(cell != "" for row in rows for cell in row)}
+    if not filled:
+        raise InputError(f"{name}: there is nothing in {listing(names)}.")
+    return filled
+
+
+def numbered(rows: list[list[Any]]) -> Rows:
+    return ((line, [cell_text(cell) for cell in row]) for line, row in enumerate(rows, 1))

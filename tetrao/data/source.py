@@ -1,0 +1,17 @@
+"""Where data came from and how they were read."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    how: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def describe(self) -> str:
+        lines = [f"Read from {self.name}", *(f"  {what}: {how}" for what, how in self.how.items())]
+        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+
+
+SIMULATED = Source("simulated data", {"origin": "simulated, not field data"})
