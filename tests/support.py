@@ -1,0 +1,79 @@
+"""Helpers shared by the tests."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tetrao.inference.fitting import trace
+
+ROOT = Path(__file__).parents[1]
+PUBLIC_DATA = ROOT.parent / "shared" / "data"
+
+
+def public(name):
+    """A public data set with reference results. Their licences keep them out of this repository."""
+    if not PUBLIC_DATA.is_dir():
+        pytest.skip("the public data sets are not in ../shared/data")
+    return PUBLIC_DATA / name
+
+
+def row(fit, parameter, **at):
+    table = fit.summary()
+    chosen = [
+        p == parameter and at.items() <= a.items() for p, a in zip(table.parameter, table["at"], strict=True)
+    ]
+    assert sum(chosen) == 1, table
+    return table[chosen].iloc[0]
+
+
+def estimates(fit, parameter):
+    table = fit.summary()
+    return table.estimate[table.parameter == parameter].to_numpy()
+
+
+def near(estimate, expected, expected_error=0.0, errors=4):
+    """Within Monte Carlo error; `expected_error` is that of the reference, or half its last digit."""
+    return abs(estimate - expected) <= errors * np.hypot(estimate.error, expected_error)
+
+
+def assert_tape_matches_pymc(model):
+    """The tape's density and gradient against PyTensor's own, evaluated in Python."""
+    import pytensor
+
+    built, density = model.build(), trace(model)
+    logp = built.logp()
+    reference = pytensor.function(
+        built.value_vars, [logp, *pytensor.grad(logp, built.value_vars)], mode="FAST_COMPILE"
+    )
+    shapes = [shape for name, shape in _value_shapes(built)]
+    rng = np.random.default_rng(0)
+    for _ in range(2):
+        point = density.start + rng.normal(0, 0.2, len(density.start))
+        parts = np.split(point, np.cumsum([np.prod(shape, dtype=int) for shape in shapes])[:-1])
+        with np.errstate(all="ignore"):
+            value, *gradient = reference(
+                *(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True))
+            )
+        ours, our_gradient = density.posterior.value_and_gradient(point)
+        assert np.isfinite(ours) and ours == pytest.approx(value, rel=1e-7)
+        np.testing.assert_allclose(
+            our_gradient, np.concatenate([np.ravel(g) for g in gradient]), rtol=1e-5, atol=1e-5
+        )
+
+
+def _value_shapes(built):
+    import pytensor
+
+    shapes = pytensor.function([], [rv.shape for rv in built.free_RVs], mode="FAST_COMPILE")()
+    return [(rv.name, tuple(shape)) for rv, shape in zip(built.free_RVs, shapes, strict=True)]
+
+
+def assert_pointwise_matches_pymc(model):
+    """The NumPy likelihood that checks use, against the PyMC model that was sampled."""
+    density = trace(model)
+    points = density.start + np.random.default_rng(1).normal(0, 0.2, (3, len(density.start)))
+    weights = model._weights()
+    pointwise = model._pointwise(model._complete(density.values(points)))
+    total = pointwise.sum(1) if weights is None else pointwise @ weights
+    np.testing.assert_allclose(total + model._constant(), density.likelihood(points).ravel(), rtol=1e-7)

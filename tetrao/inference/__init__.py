@@ -1,0 +1,1 @@
+"""Sampling, maximum likelihood, checks, comparison, calibration, and saved fits."""

@@ -1,0 +1,75 @@
+"""Whether to trust a fit, in plain words."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from tetrao.base.display import Shown
+from tetrao.inference.result import Fit
+from tetrao.models.base import Discrepancy, Predictive, some_draws
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+REPLICATES = 400
+ALPHA = 0.05
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Check(Shown):
+    """`findings` lists what is wrong, and is empty where nothing was found."""
+
+    converged: bool
+    verdict: str
+    findings: list[str]
+    predictive: pd.DataFrame
+    identifiability: pd.DataFrame
+    _replicates: Predictive
+
+    def plot(self) -> "Figure":
+        """The observations against the model's predictions, and each statistic against its simulated
+        range.
+        """
+        from tetrao.inference.plots import check_figure
+
+        return check_figure(self._replicates, self.predictive)
+
+    def _conclusion(self) -> str:
+        if self.findings:
+            return "\n".join(f"Warning: {finding}" for finding in self.findings)
+        return "Data simulated from the fit resemble the real data, and the data inform every parameter."
+
+    def _parts(self) -> list[Any]:
+        note = "p is the share of simulated data sets whose statistic is above that of the real data."
+        return [self.verdict, self.predictive, note, self.identifiability, self._conclusion()]
+
+
+def judge(test: Discrepancy) -> tuple[float, str]:
+    """The posterior predictive p-value, and what it means if it is extreme."""
+    p = float(np.mean(test.replicated > test.observed) + np.mean(test.replicated == test.observed) / 2)
+    tail = ALPHA / 2 if test.if_lower else ALPHA
+    return p, test.if_higher if p < tail else test.if_lower if p > 1 - tail else ""
+
+
+def check(fit: Fit, seed: int) -> Check:
+    from tetrao.inference.identifiability import identifiability
+
+    rng = np.random.default_rng(seed)
+    values = fit._values
+    if fit._is_mle:
+        values = {name: np.repeat(array[:1], REPLICATES, axis=0) for name, array in values.items()}
+    values = some_draws(values, REPLICATES)
+    replicates = fit.model._predictive(fit.model._with_latent(values, rng), rng)
+    rows, findings = [], []
+    for test in replicates.discrepancies:
+        p, meaning = judge(test)
+        rows.append(
+            (test.name, float(np.mean(test.observed)), float(np.mean(test.replicated)), p, not meaning)
+        )
+        if meaning:
+            findings.append(f"{meaning[0].upper()}{meaning[1:]} ({test.name}, p = {p:.3f}).")
+    table, doubts = identifiability(fit, seed)
+    predictive = pd.DataFrame(rows, columns=["check", "observed", "simulated", "p", "passed"])
+    return Check(fit.converged, fit.verdict, findings + doubts, predictive, table, replicates)

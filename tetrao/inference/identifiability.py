@@ -1,0 +1,85 @@
+"""Which estimates rest on the data, and which on the prior."""
+
+import numpy as np
+import pandas as pd
+
+from tetrao.base.arrays import Array
+from tetrao.base.display import figure
+from tetrao.base.errors import listing
+from tetrao.inference import intervals
+from tetrao.inference.result import Fit
+
+PRIOR_DRAWS = 1000
+# Garrett & Zeger (2000) call a parameter weakly identified above 35%. That figure is for a flat prior,
+# and a handful of honest data passes it, so only a posterior that is mostly prior draws a warning.
+WEAK_OVERLAP, MOSTLY_PRIOR = 0.35, 0.6
+# The shift in posterior SDs, were the prior to count double.
+SENSITIVE = 0.3
+
+
+def overlap(prior: Array, posterior: Array) -> float:
+    """The area shared by two densities, from bins that each hold an equal share of the two samples."""
+    prior = prior[np.isfinite(prior)]
+    shares = np.linspace(0, 1, 11)[1:-1]
+    edges = np.unique(
+        np.concatenate([np.quantile(prior, shares), np.quantile(posterior, [0.01, *shares, 0.99])])
+    )
+    a, b = (
+        np.bincount(np.searchsorted(edges, x), minlength=len(edges) + 1) / len(x) for x in (prior, posterior)
+    )
+    return float(np.minimum(a, b).sum())
+
+
+def prior_shift(draws: Array, log_prior: Array) -> Array:
+    """How far each mean moves, in posterior SDs, as the prior's power doubles (Kallioinen et al. 2024).
+
+    To first order this is the covariance with the log prior. Normal scores keep long tails from ruling it.
+    """
+    from scipy.special import ndtri
+
+    scores = ndtri((draws.argsort(0).argsort(0) + 0.5) / len(draws))
+    return np.log(2) * (log_prior - log_prior.mean()) @ scores / len(draws)
+
+
+def label(parameter: str, at: dict[str, str]) -> str:
+    return f"{parameter}[{figure(at)}]" if at else parameter
+
+
+def identifiability(fit: Fit, seed: int) -> tuple[pd.DataFrame, list[str]]:
+    summary = fit.summary()
+    table = summary[["parameter", "at"]].assign(overlap=np.nan, prior_shift=np.nan)
+    if not fit._is_mle:
+        values = fit._values
+        names = list(dict.fromkeys(table["parameter"]))
+        exists = np.concatenate([~np.isnan(values[name][0]).ravel() for name in names])
+
+        def columns(draws: dict[str, Array]) -> Array:
+            return np.hstack([draws[name].reshape(len(draws[name]), -1) for name in names])[:, exists]
+
+        posterior = columns(values)
+        log_prior = fit.tree["sample_stats"]["log_prior"].to_numpy().ravel()
+        table["prior_shift"] = prior_shift(posterior, log_prior)
+        if all(prior.is_proper for prior in fit.model._priors.values()):
+            prior = columns(fit.model._prior_draws(PRIOR_DRAWS, seed)[0])
+            table["overlap"] = [overlap(a, b) for a, b in zip(prior.T, posterior.T, strict=True)]
+    verdicts = {
+        "confounded": summary["note"] == intervals.CONFOUNDED,
+        "on a boundary": summary["note"] == intervals.BOUNDARY,
+        "mostly prior": table["overlap"] > MOSTLY_PRIOR,
+        "leans on the prior": table["prior_shift"].abs() > SENSITIVE,
+        "weak": table["overlap"] > WEAK_OVERLAP,
+    }
+    table["verdict"] = np.select(list(verdicts.values()), list(verdicts), "informed")
+    table = table[summary["note"] != intervals.FIXED].reset_index(drop=True)
+    warnings = {
+        "confounded": "The data cannot tell these apart from other parameters, so do not report them",
+        "on a boundary": "These estimates lie on a boundary, usually for want of data",
+        "mostly prior": "The data say little about these, whose estimates mostly repeat the prior",
+        "leans on the prior": "These estimates would move under another prior",
+    }
+    findings = []
+    for verdict, warning in warnings.items():
+        chosen = table[table["verdict"] == verdict]
+        if len(chosen):
+            findings.append(f"{warning}: {listing(map(label, chosen['parameter'], chosen['at']), 8)}.")
+    return table, findings

@@ -1,0 +1,137 @@
+"""Maximum likelihood, on the same likelihood as the posterior.
+
+The result is kept as a few points about the maximum: the maximum itself, a small step each way along
+each axis of the covariance, and a step along each direction in which the likelihood is flat. Any
+function evaluated at those points gives its own delta-method standard error, and shows whether it
+is estimable at all.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from tetrao.base import limits
+from tetrao.base.arrays import Array
+from tetrao.base.errors import InputError, whole
+from tetrao.base.progress import progress_bar
+from tetrao.inference import optimum, redundancy
+from tetrao.inference.intervals import STEP
+from tetrao.models.base import Model, Values
+from tetrao.models.labelled import labelled
+
+MOST_LATENT = 2000
+
+
+@dataclass(frozen=True)
+class Problem:
+    objective: optimum.Objective
+    start: Array
+    values: Callable[[Array], Values]  # at each row of points
+    is_approximate: bool = False
+
+
+def _problem(model: Model) -> Problem:
+    if direct := model._direct():
+        return Problem(*direct)
+    from tetrao.inference.fitting import trace
+
+    density = trace(model)
+    if not density.is_latent.any():
+        return Problem(density.joint.value_and_gradient, density.start, density.values)
+    limits.within("The number of random effects", density.is_latent.sum(), MOST_LATENT, "Use method 'nuts'.")
+    laplace = optimum.Laplace(density.joint.value_and_gradient, density.start, density.is_latent)
+    return Problem(
+        laplace,
+        density.start[~density.is_latent],
+        lambda points: density.values(np.array([laplace.mode(x)[0] for x in points])),
+        True,
+    )
+
+
+def maximise(
+    model: Model, starts: int | None, c_hat: float, seed: int, progress: bool
+) -> tuple[xr.DataTree, dict[str, Any], Values]:
+    began = time.perf_counter()
+    problem = _problem(model)
+    problem.objective(problem.start)
+    ready = time.perf_counter()
+    rng = np.random.default_rng(seed)
+    count = model._starts if starts is None else whole("starts", starts, 1, 10_000)
+    peaks = []
+    # The matrices are small, and BLAS threads only get in each other's way.
+    with threadpool_limits(1), progress_bar("Maximising", count + 1, progress) as show:
+        for attempt in range(count):
+            start = problem.start + (rng.normal(0, 1, len(problem.start)) if attempt else 0)
+            peaks.append(optimum.climb(problem.objective, start, 1e-11 if problem.is_approximate else 1e-15))
+            show(attempt + 1)
+        best, value = max(peaks, key=lambda peak: peak[1])
+        if not np.isfinite(value):
+            raise InputError(
+                "The data are impossible at every starting point. Look for a fixed value that rules them out."
+            )
+        points, axes, rank, gain = _about(problem, model, best, c_hat, rng)
+        values = model._complete(problem.values(points))
+    lower = sum(peak[1] < value - 0.01 for peak in peaks)
+    notes = [f"{lower} of {count} starts ended on a lower peak; the highest is reported."] if lower else []
+    if problem.is_approximate:
+        notes.append("Random effects and hidden states were integrated out by Laplace's approximation.")
+    minus2, size = -2 * (value - model._constant()), model._sample_size()
+    penalty = 2 * rank * size / (size - rank - 1) if size > rank + 1 else None
+    likelihood = {
+        "minus2loglik": minus2,
+        "parameters": rank,
+        "coefficients": len(best),
+        "sample_size": size,
+        "c_hat": c_hat,
+        "aicc": None if penalty is None else minus2 + penalty,
+        "qaicc": None if penalty is None else minus2 / c_hat + penalty,
+        "axes": axes,
+        "at_peak": bool(gain < 0.01),
+    }
+    # Latent values at their mode have no honest standard error, so only the parameters are kept.
+    values = {name: array for name, array in values.items() if model._known[name].role != "latent"}
+    record = {
+        "settings": {"starts": count},
+        "seconds": {"compile": ready - began, "sample": time.perf_counter() - ready},
+        "likelihood": likelihood,
+        "notes": notes,
+    }
+    return xr.DataTree.from_dict({"maximum": labelled(model._known, values, 1)}), record, values
+
+
+def _about(
+    problem: Problem, model: Model, best: Array, c_hat: float, rng: np.random.Generator
+) -> tuple[Array, int, int, float]:
+    """The points to keep, the number of covariance axes, the rank, and the log-likelihood still to gain."""
+    matrix = np.nan_to_num(
+        optimum.information(problem.objective, best, 1e-2 if problem.is_approximate else 1e-5)
+    )
+    flat, rank = np.empty((0, len(best))), len(best)
+    if not model._latent():
+
+        def cells(points: Array) -> Array:
+            return model._cells(problem.values(points))
+
+        # Counted at an ordinary point: an estimate of 0 or 1 is still an estimated parameter.
+        rank -= len(redundancy.flat_directions(cells, problem.start + rng.uniform(-0.3, 0.3, len(best))))
+        if rank < len(best):
+            flat = redundancy.flat_directions(cells, best, len(best) - rank)
+    estimable = np.linalg.svd(flat)[2][len(flat) :] if len(flat) else np.eye(len(best))
+    curvature, turn = np.linalg.eigh(estimable @ matrix @ estimable.T)
+    directions = turn.T @ estimable
+    slopes = directions @ problem.objective(best)[1]
+    # An estimate on a boundary has next to no curvature on the link scale.
+    curvature = np.maximum(curvature, 1e-6)
+    gain = float(np.sum(slopes**2 / np.maximum(curvature, 1e-2)) / 2)
+    steps = STEP * directions * np.sqrt(c_hat / curvature)[:, None]
+    return (
+        np.vstack([best, best + steps, best - steps, best + STEP * flat, best - STEP * flat]),
+        len(steps),
+        rank,
+        gain,
+    )

@@ -1,0 +1,29 @@
+"""Directions in which parameters can move without changing the probability of anything observed."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tetrao.base.arrays import Array
+
+STEP = 1e-5
+FLAT = 1e-7  # of the largest singular value; the differences are good to about 1e-10
+
+
+def flat_directions(cells: Callable[[Array], Array], point: Array, count: int | None = None) -> Array:
+    """Unit rows spanning the null space of the information matrix, or its `count` flattest directions.
+
+    `cells` gives the log-probability of each distinct observation at each row of points.
+    """
+    moves = STEP * np.eye(len(point))
+    with np.errstate(invalid="ignore"):
+        scores = np.vstack([(cells(point + move[None]) - cells(point - move[None])) for move in moves]).T
+    scores = np.nan_to_num(scores, posinf=0, neginf=0) / (2 * STEP)
+    # Rescaling tells a parameter that matters little from one that does not matter.
+    sizes = np.linalg.norm(scores, axis=0)
+    sizes = np.maximum(sizes, 1e-3 * max(sizes.max(initial=0), 1e-300))
+    square = np.linalg.qr(np.vstack([scores / sizes, np.zeros((len(point), len(point)))]), mode="r")
+    _, singular, directions = np.linalg.svd(square)
+    count = int((singular <= FLAT * singular[0]).sum()) if count is None else count
+    flat = directions[len(point) - count :] / sizes
+    return np.linalg.qr(flat.T)[0].T if count else flat

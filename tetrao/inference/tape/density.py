@@ -1,0 +1,85 @@
+"""A whole PyMC model on the tape: its densities and named variables, as functions of one flat vector."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pymc.initial_point import make_initial_point_expression
+
+from tetrao.base.arrays import Array
+from tetrao.inference.tape.program import Affine, Program, Recorder, join
+from tetrao.inference.tape.tracer import Tracer
+
+
+class Density:
+    """The flat vector holds the free variables in order, each on its unconstrained scale."""
+
+    def __init__(self, model: Any, names: Sequence[str], latent: Sequence[str] = ()) -> None:
+        free = model.free_RVs
+        starts = make_initial_point_expression(
+            free_rvs=free,
+            rvs_to_transforms=model.rvs_to_transforms,
+            initval_strategies=model.rvs_to_initial_values,
+            return_transformed=True,
+        )
+        # Dimension lengths are shared variables.
+        lengths = {v: v.get_value() for v in model.dim_lengths.values() if hasattr(v, "get_value")}
+        values = [np.asarray(v, dtype=float) for v in Tracer(Recorder(0)).trace(starts, dict(lengths))]
+        self.start = np.concatenate([value.ravel() for value in values])
+        self.is_latent = np.repeat([rv.name in latent for rv in free], [value.size for value in values])
+        self._tape = Recorder(len(self.start))
+        self._tracer = Tracer(self._tape)
+        offsets = np.cumsum([0, *(value.size for value in values)]).tolist()
+        known = {
+            model.rvs_to_values[rv]: Affine.run(at, v.shape)
+            for rv, at, v in zip(free, offsets, values, strict=False)
+        }
+        known.update(lengths)
+        variables = [*free, *model.observed_RVs, *model.potentials]
+        terms = [Affine.of(t) for t in self._tracer.trace(model.logp(variables, sum=False), known)]
+        self._prior = [t for t, rv in zip(terms, free, strict=False) if rv.name not in latent]
+        self._latent = [t for t, rv in zip(terms, free, strict=False) if rv.name in latent]
+        self._data = terms[len(free) :]
+        parameters = [rv for rv in free if rv.name not in latent]
+        self._plain_prior = (
+            self._tracer.trace(model.logp(parameters, jacobian=False, sum=False), known) if parameters else []
+        )
+        named = self._tracer.trace(model.replace_rvs_by_values([model[name] for name in names]), known)
+        self._named = {name: Affine.of(value) for name, value in zip(names, named, strict=True)}
+
+    def _total(self, terms: Sequence[Affine]) -> Program:
+        flat = join([Affine.of(0.0), *terms])
+        everything = np.arange(flat.size)
+        return self._tape.finish(self._tape.combine(flat, everything, everything * 0, np.ones(flat.size), ()))
+
+    @cached_property
+    def posterior(self) -> Program:
+        return self._total(self._prior + self._latent + self._data)
+
+    @cached_property
+    def joint(self) -> Program:
+        """Data and latent variables, without priors: what maximum likelihood integrates and maximises."""
+        return self._total(self._latent + self._data)
+
+    @cached_property
+    def prior(self) -> Program:
+        """Of the parameters as the user stated it, with no Jacobian."""
+        return self._total([Affine.of(term) for term in self._plain_prior])
+
+    @cached_property
+    def likelihood(self) -> Program:
+        return self._total(self._data)
+
+    @cached_property
+    def _variables(self) -> Program:
+        return self._tape.finish(join(list(self._named.values())))
+
+    def values(self, points: Array) -> dict[str, Array]:
+        """The named variables, with a first axis for the points."""
+        flat = self._variables(points)
+        parts = np.split(flat, np.cumsum([value.size for value in self._named.values()])[:-1], axis=1)
+        return {
+            name: part.reshape(len(flat), *value.shape)
+            for (name, value), part in zip(self._named.items(), parts, strict=True)
+        }

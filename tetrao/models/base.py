@@ -1,0 +1,241 @@
+"""What every model offers to fitting, checking and calibration."""
+
+import contextlib
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from tetrao.base.arrays import Array, settle_seed
+from tetrao.base.display import Shown
+from tetrao.base.errors import InputError, listing, whole
+from tetrao.models.components.priors import Priors
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+type Values = dict[str, Array]  # the first axis of each array runs over draws
+type Role = Literal["estimate", "coefficient", "latent"]
+type Scale = Literal["real", "positive", "probability"]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Something that a fit reports."""
+
+    name: str
+    meaning: str
+    scale: Scale = "real"
+    levels: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    role: Role = "estimate"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(labels) for labels in self.levels.values())
+
+
+@dataclass(frozen=True)
+class Discrepancy:
+    """A statistic of the data, and of data simulated from each draw, with what a difference would mean."""
+
+    name: str
+    observed: Array | float
+    replicated: Array
+    if_higher: str
+    if_lower: str = ""  # empty: a low value is no fault
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A fitted relation and the data behind it, for plotting."""
+
+    title: str
+    x_label: str
+    y_label: str
+    x: Array
+    draws: Array
+    points: tuple[Array, Array]
+
+
+@dataclass(frozen=True)
+class Predictive:
+    """The observations beside the same observations simulated from each draw, and tests on them."""
+
+    panels: dict[str, tuple[Array, Array]]
+    discrepancies: list[Discrepancy]
+
+
+class Model(Shown, ABC):
+    kind: ClassVar[str]
+    data: Any
+    _priors: Priors
+    _options: dict[str, Any]  # the constructor's keyword arguments, which a saved fit keeps
+    _notes: Sequence[str] = ()
+    _formula_names: ClassVar[tuple[str, ...]] = ()  # the arguments that take a formula
+    _starts = 1  # for maximum likelihood
+
+    @abstractmethod
+    def _heading(self) -> str:
+        """The model in a few lines."""
+
+    @abstractmethod
+    def _add_to(self, model: Any) -> None:
+        """Add the variables to the PyMC model that is open."""
+
+    @abstractmethod
+    def _quantities(self) -> list[Quantity]: ...
+
+    @abstractmethod
+    def _observations(self) -> tuple[Any, ...]:
+        """What the likelihood is of. Fits can be compared only where this is the same."""
+
+    @abstractmethod
+    def _pointwise(self, values: Values) -> Array:
+        """The log-likelihood of each observation or history, by draw."""
+
+    @abstractmethod
+    def _predictive(self, values: Values, rng: np.random.Generator) -> Predictive: ...
+
+    @abstractmethod
+    def _simulated(self, values: Values, rng: np.random.Generator) -> Self:
+        """This model, with the same priors, on data simulated from one draw."""
+
+    @abstractmethod
+    def _sample_size(self) -> float:
+        """The n of AICc."""
+
+    def _derive(self, values: Values) -> Values:
+        """Quantities that follow from the PyMC model's named variables."""
+        return {}
+
+    def _latent(self) -> list[str]:
+        """The free variables that are random effects or hidden states, and not parameters."""
+        return []
+
+    def _weights(self) -> Array | None:
+        """How many animals share each column of `_pointwise`."""
+        return None
+
+    def _cells(self, values: Values) -> Array:
+        """The finest pieces of the likelihood, whose derivatives give the information matrix its rank."""
+        return self._pointwise(values)
+
+    def _constant(self) -> float:
+        """The part of the PyMC log-likelihood that MARK leaves out."""
+        return 0.0
+
+    def _direct(self) -> tuple[Any, Array, Any] | None:
+        """The log-likelihood with its gradient, a start, and the values at given points, without PyMC."""
+        return None
+
+    def _with_latent(self, values: Values, rng: np.random.Generator) -> Values:
+        """The values, with any random effects that they lack drawn afresh."""
+        return values
+
+    def _predict(
+        self, values: Values, name: str, at: Any, rng: np.random.Generator | None
+    ) -> tuple[Quantity, pd.DataFrame, Array]:
+        raise InputError(
+            f"The {self.kind} model has no formulas to predict from. Use `project` for a forecast."
+        )
+
+    def _curves(self, values: Values) -> list[Curve]:
+        return []
+
+    def _context(self) -> dict[str, Any]:
+        """Plain facts that a projection needs besides the draws."""
+        return {}
+
+    def _findings(self, values: Values) -> list[str]:
+        """Things to tell the user about this fit."""
+        return []
+
+    @property
+    def priors(self) -> dict[str, str]:
+        """Every prior, as text that the `priors` argument accepts."""
+        return {name: str(prior) for name, prior in self._priors.items()}
+
+    def build(self) -> Any:
+        """A new `pymc.Model`, which plain `pymc.sample` can run."""
+        import pymc as pm
+
+        with pm.Model() as model:
+            self._add_to(model)
+        return model
+
+    def prior_predictive(self, *, draws: int = 500, seed: int | None = None) -> "xr.DataTree":
+        """Parameters, and data of this shape, drawn from the priors alone."""
+        import xarray as xr
+
+        from tetrao.models.labelled import labelled
+
+        values, data = self._prior_draws(whole("draws", draws, 1), settle_seed(seed), with_data=True)
+        return xr.DataTree.from_dict(
+            {"prior": labelled(self._known, values, chains=1), "prior_predictive": data}
+        )
+
+    def _prior_draws(self, draws: int, seed: int, with_data: bool = False) -> tuple[Values, Any]:
+        import pymc as pm
+
+        if improper := [name for name, prior in self._priors.items() if not prior.is_proper]:
+            raise InputError(
+                f"Nothing can be drawn from a flat prior. Give {listing(improper)} a proper one."
+            )
+        model = self.build()
+        names = self._named_in(model)
+        observed = [rv.name for rv in model.observed_RVs] if with_data else []
+        # For a few hundred draws, Python is quicker than waiting for a compiler.
+        with np.errstate(all="ignore"), _quiet_pymc():
+            drawn = pm.sample_prior_predictive(
+                draws, model, names + observed, random_seed=seed, compile_kwargs={"mode": "FAST_COMPILE"}
+            )
+        values = {name: drawn["prior"][name].to_numpy()[0] for name in names}
+        return self._complete(values), drawn["prior_predictive"].to_dataset() if with_data else None
+
+    @cached_property
+    def _known(self) -> dict[str, Quantity]:
+        return {quantity.name: quantity for quantity in self._quantities()}
+
+    def _named_in(self, model: Any) -> list[str]:
+        return [name for name in self._known if name in model.named_vars]
+
+    def _complete(self, values: Values) -> Values:
+        with np.errstate(over="ignore"):
+            everything = {**values, **self._derive(values)}
+        return {name: everything[name] for name in self._known if name in everything}
+
+    def _prior_table(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {
+                "parameter": list(self.priors),
+                "prior": list(self.priors.values()),
+                "on": self._priors.meanings(),
+            }
+        )
+
+    def _parts(self) -> list[Any]:
+        return [self._heading(), self._prior_table(), "\n".join(f"Note: {note}" for note in self._notes)]
+
+
+@contextlib.contextmanager
+def _quiet_pymc() -> Iterator[None]:
+    """PyMC announces what it samples, which would only confuse here."""
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+def some_draws(values: Values, count: int) -> Values:
+    """At most `count` draws, evenly spread over the chains."""
+    total = len(next(iter(values.values())))
+    chosen = np.linspace(0, total - 1, min(count, total)).round().astype(int)
+    return {name: array[chosen] for name, array in values.items()}

@@ -1,0 +1,131 @@
+"""Black grouse cocks: Ricker breeding and winter survival (Gatto, Montalbetti, Scherini & Tosi)."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from tetrao.base.distributions import scaled
+from tetrao.base.errors import InputError, choose
+from tetrao.data.census import Census
+from tetrao.data.site_years import next_year
+from tetrao.models.components.priors import POSITIVE, PROBABILITY, Priors
+from tetrao.models.components.stage import Stage
+from tetrao.models.seasonal import SeasonalModel
+
+FLAT = {
+    "survival": "LogUniform(0.01, 1)",
+    "survival_sd": "LogFlat()",
+    "a": "Flat()",
+    "b": "HalfFlat()",
+    "breeding_sd": "LogFlat()",
+}
+
+
+class BlackGrouseRicker(SeasonalModel):
+    """Juveniles per cock fall with density; cocks and young cocks then share one winter survival.
+
+    `form="counts"` adds Poisson variation to the paper's lognormal noise, and so copes with zeros.
+    `priors="flat"` gives the priors under which the posterior matches least squares.
+    """
+
+    kind = "black-grouse"
+    _density_labels: ClassVar = {"breeding": "Spring cocks per km²", "winter": "Cocks per km² after hunting"}
+
+    def __init__(
+        self,
+        data: Census,
+        *,
+        form: Literal["lognormal", "counts"] = "lognormal",
+        site_effects: bool = False,
+        priors: Mapping[str, str] | Literal["flat"] | None = None,
+    ) -> None:
+        if not isinstance(data, Census):
+            raise InputError("BlackGrouseRicker needs a census: read the file with read_census.")
+        self.data, self._notes = data, []
+        self._options = {
+            "form": choose("form", form, ("lognormal", "counts")),
+            "site_effects": site_effects,
+            "priors": priors,
+        }
+        site, sites = self._site_index()
+        if site_effects and len(sites) < 3:
+            raise InputError(
+                f"{data.source.name}: site effects need at least 3 sites, and there are {len(sites)}."
+            )
+
+        on_counts = form == "counts"
+        follows = next_year(data.site, data.year)
+        after_hunting = data.cocks + data.juveniles / 2 - data.bag
+        # A site's counted area may change between years; densities carry over, so the stock is rescaled.
+        next_area = np.where(follows, np.roll(data.area, -1), data.area)
+        stock = after_hunting * next_area / data.area
+        next_spring = np.where(follows, np.roll(data.cocks, -1), np.nan)
+        summers = self._usable("breeding", data.cocks, data.juveniles, on_counts)
+        winters = self._usable("winter", stock, next_spring, on_counts)
+        if (unknown_bag := np.isnan(data.bag) & np.isfinite(next_spring + data.cocks + data.juveniles)).any():
+            self._notes.append(f"Winters with an unknown bag are not used: {self._rows(unknown_bag)}.")
+        shared: dict[str, Any] = {"on_counts": on_counts, "site": site, "sites": sites, "year": data.year}
+        breeding = Stage(
+            name="breeding",
+            rate_label="Juveniles per cock",
+            rate="a",
+            rate_scale="log",
+            slope="b",
+            sd="breeding_sd",
+            has_site_effects=site_effects,
+            before=data.cocks,
+            after=data.juveniles,
+            area=data.area,
+            **shared,
+        )
+        winter = Stage(
+            name="winter",
+            rate_label="Winter survival",
+            rate="survival",
+            rate_scale="probability",
+            slope=None,
+            sd="survival_sd",
+            has_site_effects=site_effects,
+            before=stock,
+            after=next_spring,
+            area=next_area,
+            **shared,
+        )
+        self._stages = [breeding.only(summers), winter.only(winters)]
+        self._declare(FLAT if priors == "flat" else priors, float(np.mean((data.cocks / data.area)[summers])))
+
+    def _declare(self, given: Mapping[str, str] | None, usual_density: float) -> None:
+        self._priors = priors = Priors(given)
+        site_effects = self._options["site_effects"]
+        priors.declare(
+            "survival",
+            scaled("Beta", 2, 2),
+            "median winter survival",
+            PROBABILITY if site_effects else POSITIVE,
+        )
+        priors.declare("survival_sd", scaled("HalfNormal", 0.5), "SD of log survival between years", POSITIVE)
+        priors.declare("a", scaled("Normal", 1, 1.5), "log juveniles per cock at low density")
+        priors.declare(
+            "b", scaled("HalfNormal", 2 / usual_density), "fall in log juveniles per cock, per cock a km²"
+        )
+        priors.declare(
+            "breeding_sd", scaled("HalfNormal", 1), "SD of log breeding success between years", POSITIVE
+        )
+        if site_effects:
+            priors.declare("a_site_sd", scaled("HalfNormal", 0.5), "SD of a between sites", POSITIVE)
+            priors.declare(
+                "survival_site_sd", scaled("HalfNormal", 0.5), "SD of logit survival between sites", POSITIVE
+            )
+        priors.close()
+
+    def _heading(self) -> str:
+        return (
+            f"Black grouse model, {self._options['form']} form"
+            f"{', with site effects' if self._options['site_effects'] else ''}\n"
+            "  juveniles = cocks × exp(a − b × cocks per km² + noise)\n"
+            "  next spring's cocks = survival × exp(noise) × (cocks + juveniles / 2 − bag)"
+        )
+
+    def _context(self) -> dict[str, Any]:
+        return self._latest(self.data.cocks)

@@ -1,0 +1,100 @@
+"""A model's priors: the defaults, the user's changes, and their PyMC variables."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from tetrao.base.distributions import POSITIVE, REAL, Distribution
+from tetrao.base.errors import InputError, span, unknown
+
+PROBABILITY = (0.0, 1.0)
+__all__ = ["POSITIVE", "PROBABILITY", "REAL", "Priors", "variable"]
+
+
+def _plain(name: str) -> str:
+    return "".join(name.split())
+
+
+class Priors(Mapping[str, Distribution]):
+    def __init__(self, given: Mapping[str, str] | None) -> None:
+        if given is not None and not isinstance(given, Mapping):
+            raise InputError(
+                "priors must map each parameter to a distribution, such as {'b': 'HalfNormal(1)'}."
+            )
+        self._given = {_plain(name): text for name, text in (given or {}).items()}
+        self._chosen: dict[str, Distribution] = {}
+        self._meanings: dict[str, str] = {}
+        self._offered: list[str] = []
+
+    def offer(self, name: str) -> bool:
+        """Whether the user gave this prior, which has no default of its own."""
+        self._offered.append(name)
+        return _plain(name) in self._given
+
+    def declare(
+        self, name: str, default: Distribution, meaning: str, allowed: tuple[float, float] = REAL
+    ) -> Distribution:
+        prior = default
+        if self.offer(name):
+            prior = Distribution.parse(self._given[_plain(name)], f"The prior for '{name}'")
+            if prior.support[0] < allowed[0] or prior.support[1] > allowed[1]:
+                raise InputError(
+                    f"The prior for '{name}': {prior} allows impossible values, as {name} must be "
+                    f"{span(*allowed)}. "
+                    f"Use one like {default}, or TruncatedNormal(mean, sd, lower, upper)."
+                )
+        self._chosen[name], self._meanings[name] = prior, meaning
+        return prior
+
+    def close(self) -> None:
+        """Refuse a prior for something that the model does not have."""
+        for name in self._given.keys() - map(_plain, self._offered):
+            raise unknown("prior", name, dict.fromkeys(self._offered))
+
+    def meanings(self) -> list[str]:
+        return list(self._meanings.values())
+
+    def meaning(self, name: str) -> str:
+        return self._meanings[name]
+
+    def variable(self, name: str, shift: Any = None) -> Any:
+        """`shift` is subtracted before sampling: an intercept mixes best at the middle of the data."""
+        import pymc as pm
+
+        prior = self[name]
+        if shift is None or prior.family not in ("Normal", "Flat"):
+            return variable(name, prior)
+        if prior.family == "Flat":
+            return pm.Deterministic(name, pm.Flat(f"{name}_central") + shift)
+        return pm.Deterministic(
+            name, pm.Normal(f"{name}_central", prior.values[0] - shift, prior.values[1]) + shift
+        )
+
+    def __getitem__(self, name: str) -> Distribution:
+        return self._chosen[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._chosen)
+
+    def __len__(self) -> int:
+        return len(self._chosen)
+
+
+def variable(name: str, prior: Distribution, size: int | None = None) -> Any:
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    v = prior.values
+    match prior.family:
+        case "LogFlat":
+            return pm.Deterministic(name, pt.exp(pm.Flat(f"{name}_log", size=size)))
+        case "LogUniform":
+            return pm.Deterministic(name, pt.exp(pm.Uniform(f"{name}_log", *map(math.log, v), size=size)))
+        case "StudentT":
+            return pm.StudentT(name, nu=v[0], mu=v[1], sigma=v[2], size=size)
+        case "TruncatedNormal":
+            lower, upper = (end if math.isfinite(end) else None for end in v[2:])
+            return pm.TruncatedNormal(name, mu=v[0], sigma=v[1], lower=lower, upper=upper, size=size)
+        case "HalfNormal":
+            return pm.HalfNormal(name, sigma=v[0], size=size)
+    return getattr(pm, prior.family)(name, *v, size=size)
