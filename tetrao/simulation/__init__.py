@@ -1,0 +1,1 @@
+"""Population models, harvest policies, risk measures and searches. Nothing here imports PyMC."""

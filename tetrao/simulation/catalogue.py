@@ -1,0 +1,15 @@
+"""Each population's name on the command line and in study files."""
+
+import importlib
+from typing import Any
+
+from tetrao.base.errors import choose
+
+POPULATIONS = {
+    "black-grouse": "black_grouse:BlackGrouse",
+}
+
+
+def population_class(kind: str) -> Any:
+    module, name = POPULATIONS[choose("population", kind, POPULATIONS)].split(":")
+    return getattr(importlib.import_module(f"tetrao.simulation.{module}"), name)

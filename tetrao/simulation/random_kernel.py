@@ -1,0 +1,154 @@
+"""Random numbers for the simulators.
+
+A stream is one 64-bit counter (SplitMix64: Steele, Lea & Flood 2014), restarted from the replicate's
+key each year. So a replicate does not depend on which thread runs it, and two policies meet the same
+weather even after their populations have parted. No draw costs more for more birds.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from tetrao.base.arrays import Array
+from tetrao.base.compiled import helper, inlined
+
+# A replicate's three streams.
+WEATHER, FATE, HUNT = range(3)
+
+U = np.uint64
+GOLDEN = U(0x9E3779B97F4A7C15)
+# Tossing coins is the quickest binomial up to this many birds.
+MOST_TOSSES = 1024
+
+
+@intrinsic
+def _count_ones(context: Any, word: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.uint64), build
+
+
+@inlined
+def _mix(z: Any) -> Any:
+    z = (z ^ (z >> U(30))) * U(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> U(27))) * U(0x94D049BB133111EB)
+    return z ^ (z >> U(31))
+
+
+@inlined
+def restart(streams: Array, keys: Array, year: int) -> None:
+    for i in range(3):
+        streams[i] = _mix(keys[i] + U(year + 1) * GOLDEN)
+
+
+@inlined
+def _bits(streams: Array, which: int) -> Any:
+    streams[which] += GOLDEN
+    return _mix(streams[which])
+
+
+@inlined
+def uniform(streams: Array, which: int) -> float:
+    """Strictly between 0 and 1."""
+    return (np.int64(_bits(streams, which) >> U(12)) + 0.5) * 2.0**-52
+
+
+@helper
+def normal(streams: Array, which: int) -> float:
+    radius = math.sqrt(-2.0 * math.log(uniform(streams, which)))
+    return radius * math.cos(2.0 * math.pi * uniform(streams, which))
+
+
+@inlined
+def _tossed(streams: Array, n: int, p: float) -> int:
+    """Compare each bird's uniform number with p, one binary digit at a time; each digit settles half."""
+    digits, state, count = U(np.int64(p * 2.0**63)) << U(1), streams[FATE], 0
+    while n > 0:
+        zeros, left = 0, n
+        while left > 64:
+            state += GOLDEN
+            zeros += _count_ones(_mix(state))
+            left -= 64
+        state += GOLDEN
+        zeros += _count_ones(_mix(state) >> U(64 - left))
+        is_one = np.int64(digits) >> 63  # all ones or all zeros, which saves a branch
+        count += zeros & is_one
+        n = zeros + ((n - 2 * zeros) & is_one)
+        digits <<= U(1)
+    streams[FATE] = state
+    return count
+
+
+@helper
+def _many(streams: Array, n: int, p: float) -> int:
+    """For p of at most a half: waiting times if successes are few, else Hörmann's (1993) rejection method."""
+    if n * p < 10.0:
+        count, trials, scale = -1, 0.0, 1.0 / math.log1p(-p)
+        while trials <= n:
+            trials += np.floor(math.log(uniform(streams, FATE)) * scale) + 1.0
+            count += 1
+        return count
+    sd = math.sqrt(n * p * (1.0 - p))
+    b = 1.15 + 2.53 * sd
+    a = -0.0873 + 0.0248 * b + 0.01 * p
+    mode = np.floor((n + 1) * p)
+    while True:
+        u, v = uniform(streams, FATE) - 0.5, uniform(streams, FATE)
+        edge = 0.5 - abs(u)
+        k = np.floor((2.0 * a / edge + b) * u + n * p + 0.5)
+        if k < 0 or k > n:
+            continue
+        if edge >= 0.07 and v <= 0.92 - 4.2 / b:
+            return int(k)
+        height = math.log(v * (2.83 + 5.1 / b) * sd / (a / (edge * edge) + b))
+        ways = math.lgamma(mode + 1) + math.lgamma(n - mode + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
+        if height <= ways + (k - mode) * math.log(p / (1.0 - p)):
+            return int(k)
+
+
+@inlined
+def binomial(streams: Array, n: int, p: float) -> int:
+    if n <= 0 or not p > 0.0:
+        return 0
+    if p >= 1.0:
+        return n
+    if n <= MOST_TOSSES:
+        return _tossed(streams, n, p)
+    return _many(streams, n, p) if p <= 0.5 else n - _many(streams, n, 1.0 - p)
+
+
+@helper
+def poisson(streams: Array, mean: float) -> int:
+    """By products of uniforms for a small mean, else by Hörmann's (1993) transformed rejection."""
+    if not mean > 0.0:
+        return 0
+    if mean < 10.0:
+        count, product, floor = 0, uniform(streams, FATE), math.exp(-mean)
+        while product > floor:
+            product *= uniform(streams, FATE)
+            count += 1
+        return count
+    mean = min(mean, 1e12)
+    b = 0.931 + 2.53 * math.sqrt(mean)
+    a = -0.059 + 0.02483 * b
+    while True:
+        u, v = uniform(streams, FATE) - 0.5, uniform(streams, FATE)
+        edge = 0.5 - abs(u)
+        k = np.floor((2.0 * a / edge + b) * u + mean + 0.43)
+        if edge >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2.0):
+            return int(k)
+        if k < 0 or (edge < 0.013 and v > edge):
+            continue
+        height = math.log(v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b))
+        if height <= k * math.log(mean) - mean - math.lgamma(k + 1):
+            return int(k)
+
+
+@inlined
+def rounded(streams: Array, birds: float) -> int:
+    """Up or down at random, so that the mean is kept."""
+    return int(min(birds, 1e15) + uniform(streams, FATE))

@@ -1,0 +1,155 @@
+"""Where a population's parameters come from: a number, a distribution or a fit."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from tetrao.base.arrays import Array
+from tetrao.base.distributions import Distribution
+from tetrao.base.draws import select
+from tetrao.base.errors import InputError, listing, number, span, whole
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# A distribution is cut to the parameter's range, but no more of it than this.
+MOST_CUT = 0.05
+
+
+class Posterior(Protocol):
+    """All that a simulator sees of a fit."""
+
+    @property
+    def posterior(self) -> "xr.Dataset": ...
+    @property
+    def record(self) -> dict[str, Any]: ...
+    @property
+    def converged(self) -> bool: ...
+    @property
+    def verdict(self) -> str: ...
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    default: float | None  # None: the user must give it
+    meaning: str
+    low: float = 0.0
+    high: float = math.inf
+    is_whole: bool = False
+    is_fixed: bool = False  # must be one number, the same in every replicate
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """`values` holds one number, a fit's draws, or a distribution's quantiles."""
+
+    values: Array
+    origin: str
+    joint: str | None = None  # sources with the same name take the same draw in a replicate
+    is_chain: bool = False  # neighbouring draws are correlated
+    converged: bool = True
+    verdict: str = ""
+
+    @property
+    def centre(self) -> float:
+        return float(np.median(self.values))
+
+    @property
+    def varies(self) -> bool:
+        return bool(self.values.min() < self.values.max())
+
+
+def fixed(value: float, origin: str) -> Source:
+    return Source(np.array([float(value)]), origin)
+
+
+def fitted(fit: Posterior, values: Array, what: str) -> Source:
+    record = fit.record
+    origin = (
+        f"{what} of the {record['model']} fit to {record['source'].replace(chr(92), '/').rsplit('/', 1)[-1]}"
+    )
+    verdict = "" if fit.verdict.startswith("The fit converged") else fit.verdict
+    return Source(
+        np.asarray(values, dtype=float).ravel(), origin, record["identity"], True, fit.converged, verdict
+    )
+
+
+def draws_of(fit: Posterior, name: str, at: Mapping[str, object] | None = None) -> Array:
+    """One number for each draw."""
+    array = select(fit.posterior, name, at or {})
+    if open_dims := [str(dim) for dim in array.dims[2:] if array.sizes[dim] > 1]:
+        example = ", ".join(f"{dim}={array[dim].to_numpy()[0]}" for dim in open_dims)
+        raise InputError(
+            f"In this fit {name} varies with {listing(open_dims)}. Say which is meant, as in "
+            f"{name}[{example}]."
+        )
+    return array.to_numpy().ravel()
+
+
+def require_model(fit: Posterior, kind: str, population: str) -> dict[str, Any]:
+    """The fit's context, if it is of the right model."""
+    record = fit.record
+    if record["model"] != kind:
+        raise InputError(
+            f"The {population} population is fed by a {kind} fit, and this is a {record['model']} fit."
+        )
+    return record["context"]
+
+
+def as_source(parameter: Parameter, value: Any) -> Source:
+    name, low, high = parameter.name, parameter.low, parameter.high
+    if isinstance(value, str):
+        source = _from_distribution(parameter, Distribution.parse(value, name))
+    elif isinstance(value, Source):
+        source = value
+    elif hasattr(value, "_source"):
+        source = value._source(parameter)
+    elif hasattr(value, "dims"):
+        source = _from_array(name, value)
+    else:
+        return fixed((whole if parameter.is_whole else number)(name, value, low, high), "set by you")
+    if parameter.is_fixed and source.varies:
+        raise InputError(f"{name} must be one number.")
+    if (outside := np.mean(~((source.values >= low) & (source.values <= high)))) > 0:
+        raise InputError(
+            f"{name} must be {span(low, high)}, but {outside:.1%} of its values ({source.origin}) are not."
+        )
+    return source
+
+
+def _from_array(name: str, array: Any) -> Source:
+    if not {"draw"} <= set(array.dims) <= {"chain", "draw"}:
+        raise InputError(
+            f"The draws for {name} must have the dimensions chain and draw alone, not {listing(array.dims)}."
+        )
+    about = array.attrs
+    values = array.transpose(..., "draw").to_numpy().ravel().astype(float)
+    joint = about.get("fit", f"draws:{len(values)}")
+    return Source(
+        values,
+        "posterior draws given by you",
+        joint,
+        True,
+        bool(about.get("converged", True)),
+        about.get("verdict", ""),
+    )
+
+
+def _from_distribution(parameter: Parameter, distribution: Distribution) -> Source:
+    # A large fixed sample stands for the distribution, so that every source is drawn from in one way.
+    values = distribution.draw(np.random.default_rng(0), 400_000)
+    kept = values[(values >= parameter.low) & (values <= parameter.high)]
+    cut = 1 - len(kept) / len(values)
+    allowed = span(parameter.low, parameter.high)
+    if cut > MOST_CUT:
+        raise InputError(
+            f"{parameter.name} must be {allowed}, but {cut:.0%} of {distribution} is not. "
+            "Use a Beta, LogNormal or TruncatedNormal distribution."
+        )
+    return Source(
+        np.sort(kept)[2::4], f"{distribution}" + (f", kept {allowed}" if cut else ""), f"own:{parameter.name}"
+    )
