@@ -1,0 +1,3 @@
+from tetrao.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,42 @@
+"""The small languages of option values."""
+
+import argparse
+import tomllib
+from typing import Any
+
+
+def words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",") if word.strip()]
+
+
+def pair(text: str) -> tuple[str, str]:
+    """NAME=VALUE, where the name may hold levels in brackets: p[time=3]=0."""
+    start = text.find("]") + 1 if 0 <= text.find("[") < text.find("=") else 0
+    middle = text.find("=", start)
+    if middle <= 0:
+        raise argparse.ArgumentTypeError(f"'{text}' must have the form NAME=VALUE")
+    return text[:middle].strip(), text[middle + 1 :].strip()
+
+
+def pairs(text: str) -> dict[str, str]:
+    return dict(pair(word) for word in words(text))
+
+
+def named_list(text: str) -> dict[str, list[str]]:
+    name, value = pair(text)
+    return {name: words(value)}
+
+
+def named_text(text: str) -> dict[str, str]:
+    return dict([pair(text)])
+
+
+def named_value(text: str) -> dict[str, Any]:
+    """The value is read as in a study file, or else kept as text."""
+    name, value = pair(text)
+    try:
+        return {
+            name: float(value) if value.lstrip("+-").startswith(".") else tomllib.loads(f"v = {value}")["v"]
+        }
+    except ValueError:
+        return {name: {"True": True, "False": False}.get(value, value)}

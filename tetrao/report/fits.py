@@ -1,0 +1,103 @@
+"""The report's sections on fits and their checks."""
+
+import pandas as pd
+
+from tetrao.base.display import figure
+from tetrao.inference.checks import Check
+from tetrao.inference.result import Fit
+from tetrao.report.document import Block, Bullets, Picture, Table, Text
+from tetrao.report.wording import levels, sentence, worded
+
+ESTIMATES = {
+    "what": "Quantity",
+    "where": "For",
+    "estimate": "Estimate",
+    "lower": "95% from",
+    "upper": "to",
+    "note": "Note",
+}
+
+
+def _readable(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+    what = [sentence(fit._quantity(name).meaning) for name in table["parameter"]]
+    return table.assign(what=what, where=[levels(at) for at in table["at"]])
+
+
+def fit_blocks(name: str, fit: Fit) -> list[Block]:
+    summary = fit.summary()
+    shown = worded(_readable(fit, summary).assign(note=summary["note"].str.split(":").str[0]), ESTIMATES)
+    kind = "Maximum-likelihood estimates." if fit._is_mle else "Posterior medians."
+    return [
+        Text(fit.model._heading(), "formula"),
+        Picture(
+            fit.plot(),
+            "What was fitted, with its uncertainty. The ranges are for the average, and not for single "
+            "years or birds.",
+        ),
+        Table(f"{name}-estimates", kind, summary, shown),
+        Text(fit._likelihood_line() if fit._is_mle else ""),
+        Bullets(fit.record["notes"]),
+    ]
+
+
+def check_blocks(name: str, fit: Fit, check: Check) -> list[Block]:
+    known = {"what": "Quantity", "where": "For", "overlap": "Overlap with the prior", "verdict": "Verdict"}
+    doubtful = check.identifiability[check.identifiability["verdict"] != "informed"]
+    tests = {
+        "check": "Check",
+        "observed": "Real data",
+        "simulated": "Simulated data",
+        "p": "p",
+        "passed": "Passed",
+    }
+    return [
+        Text(check.verdict, "" if check.converged else "warning"),
+        *([Text(finding, "warning") for finding in check.findings] or [Text(check._conclusion())]),
+        Picture(
+            check.plot(),
+            "Data were simulated from the fit and compared with the real data. Points should lie near "
+            "the diagonal, "
+            "and each black line within its histogram. Orange marks a miss; about one in twenty will "
+            "miss by chance.",
+        ),
+        Table(
+            f"{name}-checks",
+            "p is the share of simulated data sets above the real one.",
+            check.predictive,
+            worded(check.predictive, tests),
+        ),
+        Table(
+            f"{name}-identifiability",
+            "Estimates that the data inform only in part. The larger the overlap, the less the data have "
+            "added."
+            if len(doubtful)
+            else "The data inform every estimate.",
+            check.identifiability,
+            worded(_readable(fit, doubtful), known, ["overlap"]),
+        ),
+    ]
+
+
+def prior_block(name: str, fit: Fit) -> list[Block]:
+    if fit._is_mle:
+        return []
+    priors = fit.model._prior_table()
+    shown = worded(priors.assign(on=priors["on"].map(sentence)), {"on": "Quantity", "prior": "Prior"})
+    return [Table(f"{name}-priors", f"Priors of the model '{name}'.", priors, shown)]
+
+
+def fit_in_words(name: str, fit: Fit) -> str:
+    """The first few quantities, each as one estimate or as the span of its estimates."""
+    phrases = []
+    summary = fit.summary()
+    for parameter, rows in list(summary[summary["note"] == ""].groupby("parameter", sort=False))[:4]:
+        meaning, first = fit._quantity(str(parameter)).meaning, rows.iloc[0]
+        if len(rows) == 1:
+            estimate, lower, upper = (figure(first[column], 3) for column in ("estimate", "lower", "upper"))
+            phrases.append(f"{meaning} is {estimate} (95% from {lower} to {upper})")
+        else:
+            phrases.append(
+                f"{meaning} runs from {figure(rows['estimate'].min(), 3)} to "
+                f"{figure(rows['estimate'].max(), 3)}"
+            )
+    return f"In the model '{name}', {'; '.join(phrases) or 'nothing could be estimated'}."

@@ -1,0 +1,152 @@
+"""The report's sections on forecasts and policy searches."""
+
+import pandas as pd
+
+from tetrao.base.display import figure, percent
+from tetrao.report.document import Block, Bullets, Picture, Table, Text
+from tetrao.report.wording import sentence, worded
+from tetrao.simulation import plots
+from tetrao.simulation.forecast import Forecast
+from tetrao.simulation.policies import NoHarvest, as_policy
+from tetrao.simulation.population import Population
+from tetrao.simulation.search import Search, bag_in_words, danger
+
+CHANCES = ("closed_seasons", "risk", "extinction_probability")
+
+
+def outcome_in_words(forecast: Forecast) -> str:
+    population = forecast.population
+    risk = (
+        f"The chance of {danger(forecast)} within {forecast._plan.years} years is {percent(forecast.risk())}."
+    )
+    if isinstance(forecast.policy, NoHarvest):
+        return (
+            f"With no hunting, expect about {figure(float(forecast.by_year()['median'].iloc[-1]), 3)} "
+            f"{population._unit} at the end. {risk}"
+        )
+    return f"The policy: {forecast.policy._words(population)}. {bag_in_words(forecast)} {risk}"
+
+
+def forecast_blocks(forecast: Forecast) -> list[Block]:
+    summary = forecast.summary()
+    shown = pd.DataFrame(
+        {
+            "Measure": summary["meaning"].map(sentence),
+            "Value": [
+                percent(v) if m in CHANCES else figure(v, 3)
+                for m, v in zip(summary["measure"], summary["value"], strict=True)
+            ],
+            "Monte Carlo error": [
+                f"{e:.2%}" if m in CHANCES else figure(e, 2)
+                for m, e in zip(summary["measure"], summary["error"], strict=True)
+            ],
+        }
+    )
+    yearly = pd.concat([forecast.by_year(series).assign(series=series) for series in ("spring", "harvest")])
+    words = sentence(forecast.policy._words(forecast.population))
+    return [
+        Picture(
+            plots.fan_figure(forecast),
+            f"{words}. The bands hold half, and 95%, of {len(forecast.paths()):,} simulated futures.",
+        ),
+        Table("forecast", "The Monte Carlo error is that of the simulation alone.", summary, shown),
+        Table("forecast-by-year", "The numbers behind the chart:", yearly),
+    ]
+
+
+def risk_blocks(forecast: Forecast, at_estimates: Forecast | None, limit: float | None) -> list[Block]:
+    curves = {"risk": forecast}
+    if at_estimates:
+        curves = {
+            "allowing for uncertain parameters": forecast,
+            "as if the estimates were exact": at_estimates,
+        }
+    table = pd.concat([result.risk_curve().assign(case=case) for case, result in curves.items()])
+    return [
+        Text(
+            uncertainty_in_words(forecast, at_estimates)
+            if at_estimates
+            else "The parameters are taken as exact, so the true risk is likely to be higher."
+        ),
+        Picture(
+            plots.risk_figure(curves, limit),
+            "The risk as the years pass. The shading is two Monte Carlo errors each way.",
+        ),
+        Table("risk", "The numbers behind the chart:", table),
+    ]
+
+
+def uncertainty_in_words(forecast: Forecast, at_estimates: Forecast) -> str:
+    return (
+        f"Taking the estimates as exact would put the risk at {percent(at_estimates.risk())}. Allowing "
+        "for how "
+        f"uncertain they are, it is {percent(forecast.risk())}, and that is the figure to plan on."
+    )
+
+
+def policy_table(
+    name: str, caption: str, table: pd.DataFrame, population: Population, data: pd.DataFrame | None = None
+) -> Table:
+    readable = table.assign(
+        words=[sentence(as_policy(text)._words(population)) for text in table["policy"]],
+        bag=table["mean_harvest"] * population._scale,
+    )
+    headings = {
+        "words": "Policy",
+        "bag": f"Mean bag, {population._quarry}",
+        "harvest_cv": "SD of bag ÷ mean",
+        "closed_seasons": "Closed seasons",
+        "expected_minimum": f"Lowest spring, {population._unit}",
+        "risk": "Risk",
+        "exact_risk": "Risk if estimates were exact",
+    }
+    shares = [column for column in ("closed_seasons", "risk", "exact_risk") if column in table]
+    return Table(name, caption, table if data is None else data, worded(readable, headings, shares))
+
+
+def search_blocks(search: Search) -> list[Block]:
+    population = search.forecast.population
+    return [
+        Text(
+            f"{len(search.table)} policies met the same parameters and the same weather. A Pareto policy "
+            "is one that no "
+            "other beats at once in the size of the bag, its steadiness and the lowest spring. The "
+            "winner was then "
+            "run again on fresh random numbers, so its figures above differ a little from those here."
+        ),
+        Picture(
+            search.plot(), "Each point is a policy. The ringed one gives the largest bag within the limit."
+        ),
+        policy_table(
+            "policies",
+            "The best of each kind within the limit. Every policy tried is in",
+            search.best_of_each_kind(),
+            population,
+            search.table,
+        ),
+    ]
+
+
+def assumption_blocks(forecast: Forecast) -> list[Block]:
+    population = forecast.population
+    table = population.parameters()
+    headings = {
+        "meaning": "Parameter",
+        "value": "Value",
+        "lower": "95% from",
+        "upper": "to",
+        "source": "Source",
+    }
+    shown = table.assign(
+        meaning=table["meaning"].map(sentence),
+        source=table["source"].str.replace(r"^\w+ of (?=the \S+ fit to )", "", regex=True),
+    )
+    return [
+        Bullets(population._assumptions() + forecast.policy._caveats()),
+        Table(
+            "parameters",
+            "Each simulated future keeps one joint draw of these for all its years.",
+            table,
+            worded(shown, headings),
+        ),
+    ]

@@ -1,0 +1,1 @@
+"""Study files: data, models, checks, projections and a report, from one TOML file."""

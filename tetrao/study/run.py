@@ -1,0 +1,217 @@
+"""Running a study from end to end."""
+
+import datetime
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from tetrao.base.files import PathLike, check_writable, digest, replacing_folder
+from tetrao.base.progress import say
+from tetrao.base.version import __version__
+from tetrao.inference.fitting import fit
+from tetrao.inference.result import Fit
+from tetrao.inference.store import load
+from tetrao.report import fits as fit_pages
+from tetrao.report import forecasts as forecast_pages
+from tetrao.report.document import Block, Bullets, Section, Text, write_report
+from tetrao.simulation.forecast import Forecast, project
+from tetrao.simulation.policies import NoHarvest
+from tetrao.simulation.population import Population
+from tetrao.simulation.search import sweep
+from tetrao.study.analyses import ANALYSES
+from tetrao.study.assemble import make_model, make_population
+from tetrao.study.schema import Study, located, read_study
+from tetrao.study.settings import keywords
+
+SIMULATED = (
+    "The data in this study are simulated. Its numbers show how the method works, and say nothing about "
+    "real birds."
+)
+
+
+@dataclass
+class Results:
+    """What `run_study` returns. `analyses` holds the result of each further table, by the table's name."""
+
+    report: Path
+    answer: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    fits: dict[str, Fit] = field(default_factory=dict)
+    forecast: Forecast | None = None
+    analyses: dict[str, Any] = field(default_factory=dict)
+
+
+def run_study(path: PathLike, *, out: PathLike | None = None, progress: bool = True) -> Results:
+    """Run a study file, and write report.html, the tables and the fits into `out`.
+
+    By default that is a folder beside the study file. Earlier results stay until the new ones are complete.
+    """
+    study = read_study(path)
+    folder = Path(out) if out is not None else study.file.with_name(f"{study.file.stem}-results")
+    check_writable(folder, folder=True)
+    run = Run(study, folder, progress)
+    with replacing_folder(folder, keep=frozenset(file.resolve() for file in run.inputs)) as scratch:
+        run.write(scratch)
+    return run.results
+
+
+class Run:
+    def __init__(self, study: Study, folder: Path, progress: bool) -> None:
+        self.study, self.progress = study, progress
+        self.results = Results(folder / "report.html")
+        self.inputs = list(
+            dict.fromkeys([study.file, *(file for plan in study.models.values() for file in plan.files)])
+        )
+        self._sections: list[Section] = []
+        self._assumptions: list[Block] = []
+        self._fit()
+        if study.population:
+            plan = study.population
+            with located(self._place("population")):
+                population = make_population(
+                    plan.kind, self.results.fits, plan.fits, plan.settings, self._place("population")
+                )
+            self._project(population)
+        self._check()
+
+    def _place(self, table: str) -> str:
+        return f"{self.study.file}, [{table}]"
+
+    def _say(self, step: str) -> None:
+        if self.progress:
+            say(step)
+
+    def _fit(self) -> None:
+        models = {}
+        for name, plan in self.study.models.items():  # read every file before fitting any
+            with located(self._place(f"models.{name}")):
+                models[name] = (
+                    load(plan.file)
+                    if plan.kind == "saved"
+                    else make_model(plan.kind, plan.file, plan.reading, plan.modelling)
+                )
+        for name, model in models.items():
+            if not isinstance(model, Fit):
+                self._say(f"Fitting '{name}'")
+                with located(self._place(f"models.{name}")):
+                    model = fit(
+                        model,
+                        **{"seed": self.study.seed, **self.study.models[name].fitting},
+                        progress=self.progress,
+                    )
+            self.results.fits[name] = model
+
+    def analyse(self, name: str, *subjects: Any, **defaults: Any) -> Any:
+        """Run one of the study's tables, with whichever shared settings its function takes."""
+        self._say(f"Working on [{name}]")
+        function = ANALYSES[name]
+        shared = {k: v for k, v in self.study.projection.items() if k != "replicates"} | defaults
+        shared |= {"seed": self.study.seed, "progress": self.progress}
+        settings = {k: v for k, v in shared.items() if k in keywords(function)} | self.study.analyses[name]
+        with located(self._place(name)):
+            self.results.analyses[name] = function(*subjects, **settings)
+        return self.results.analyses[name]
+
+    def _project(self, population: Population) -> None:
+        study, results = self.study, self.results
+        search = self.analyse("optimise", population) if "optimise" in study.analyses else None
+        self._say("Projecting")
+        settings = {**study.projection, "seed": study.seed, "progress": self.progress}
+        with located(self._place("projection")):
+            forecast = (
+                search.forecast
+                if search
+                else project(population, (study.policies or [NoHarvest()])[0], **settings)
+            )
+            settings |= forecast.settings
+            exact = population.at_estimates() if population._is_uncertain else None
+            at_estimates = project(exact, forecast.policy, **settings) if exact else None
+            compared = (
+                sweep(population, study.policies, **settings)
+                if len(study.policies) > (search is None)
+                else None
+            )
+            if compared is not None and exact:
+                compared["exact_risk"] = sweep(exact, list(compared["policy"]), **settings)["risk"]
+        results.forecast = forecast
+        results.answer.append(search.answer if search else forecast_pages.outcome_in_words(forecast))
+        if at_estimates:
+            results.answer.append(forecast_pages.uncertainty_in_words(forecast, at_estimates))
+        results.warnings += forecast.notes
+        policies = forecast_pages.search_blocks(search) if search else []
+        if compared is not None:
+            policies.append(
+                forecast_pages.policy_table(
+                    "compared", "The policies named in the study file.", compared, population
+                )
+            )
+        self._sections += [
+            Section("The forecast", forecast_pages.forecast_blocks(forecast)),
+            Section(
+                "The risk",
+                forecast_pages.risk_blocks(forecast, at_estimates, search.risk if search else None),
+            ),
+            Section("Other policies", policies),
+        ]
+        self._assumptions += forecast_pages.assumption_blocks(forecast)
+
+    def _check(self) -> None:
+        fitted, checked = Section("The fit"), Section("The checks")
+        for name, result in self.results.fits.items():
+            self._say(f"Checking '{name}'")
+            check = result.check(seed=self.study.seed)
+            heading: list[Block] = (
+                [Text(name.replace("_", " ").replace("-", " ").capitalize(), "heading")]
+                if len(self.results.fits) > 1
+                else []
+            )
+            fitted.blocks += heading + fit_pages.fit_blocks(name, result)
+            checked.blocks += heading + fit_pages.check_blocks(name, result, check)
+            self._assumptions += fit_pages.prior_block(name, result)
+            if not result.converged:
+                self.results.warnings.append(f"Model '{name}': {result.verdict}")
+            elif check.findings:
+                count = "a warning" if len(check.findings) == 1 else f"{len(check.findings)} warnings"
+                self.results.warnings.append(
+                    f"The checks of the model '{name}' raised {count}. Read them before acting on this."
+                )
+            if not self.study.population:
+                self.results.answer.append(fit_pages.fit_in_words(name, result))
+        self._sections += [fitted, checked]
+
+    def _provenance(self) -> Section:
+        fits = self.results.fits
+        versions = next(iter(fits.values())).record["versions"] if fits else {}
+        libraries = ", ".join(f"{name} {version}" for name, version in versions.items() if name != "tetrao")
+        lines = [
+            f"Made on {datetime.date.today()} by Tetrao "
+            f"{__version__}{f' ({libraries})' if libraries else ''}, with seed {self.study.seed}."
+        ]
+        lines += [f"{file.name}, SHA-256 {digest(file)[:16]}" for file in self.inputs]
+        for name, result in fits.items():
+            settings = result.record["settings"]
+            how = (
+                "maximum likelihood"
+                if result._is_mle
+                else (
+                    f"NUTS, {settings['chains']} chains of {settings['draws']:,} draws after "
+                    f"{settings['tune']:,} of warm-up"
+                )
+            )
+            lines.append(f"Model '{name}': {how}. Saved as {self._fit_file(name)}.")
+        return Section("Provenance", [Bullets(lines)])
+
+    def _fit_file(self, name: str) -> str:
+        plan = self.study.models[name]
+        return plan.file.name if plan.kind == "saved" else f"{name}.nc"
+
+    def write(self, folder: Path) -> None:
+        self._say("Writing the report")
+        for name, result in self.results.fits.items():
+            if self.study.models[name].kind != "saved":
+                result.save(folder / self._fit_file(name))
+        lead: list[Block] = [Text(SIMULATED, "warning")] if self.study.simulated else []
+        lead += [Text(paragraph, "answer") for paragraph in self.results.answer]
+        lead += [Text(warning, "warning") for warning in self.results.warnings]
+        sections = [*self._sections, Section("Assumptions", self._assumptions), self._provenance()]
+        write_report(folder, self.study.title, [*lead, Text(self.study.description)], sections)

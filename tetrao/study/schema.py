@@ -1,0 +1,197 @@
+"""Reading a study file. Every setting is checked here, before any long work starts."""
+
+import contextlib
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tetrao.base.arrays import settle_seed
+from tetrao.base.errors import InputError, choose, unknown
+from tetrao.base.files import PathLike
+from tetrao.data.text import read_text
+from tetrao.inference.fitting import fit
+from tetrao.models.catalogue import MODELS
+from tetrao.simulation.catalogue import POPULATIONS, population_class
+from tetrao.simulation.policies import Policy, as_policy
+from tetrao.study import analyses
+from tetrao.study.assemble import FILE_SETTINGS, split_settings
+from tetrao.study.settings import checked, keywords, share_out
+
+FORMAT = 1
+HEAD = {"format": int, "title": str, "description": str, "simulated": bool, "seed": int}
+
+
+@dataclass(frozen=True)
+class ModelPlan:
+    kind: str  # or "saved", for a fit made earlier
+    file: Path
+    reading: dict[str, Any]
+    modelling: dict[str, Any]
+    fitting: dict[str, Any]
+
+    @property
+    def files(self) -> list[Path]:
+        more = [value for name, value in (self.reading | self.modelling).items() if name in FILE_SETTINGS]
+        return [
+            self.file,
+            *(
+                Path(f)
+                for value in more
+                for f in (value if isinstance(value, list) else [value])
+                if isinstance(f, str | Path)
+            ),
+        ]
+
+
+@dataclass(frozen=True)
+class PopulationPlan:
+    kind: str
+    fits: list[str]
+    settings: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Study:
+    file: Path
+    title: str
+    description: str
+    simulated: bool
+    seed: int
+    models: dict[str, ModelPlan]
+    population: PopulationPlan | None
+    projection: dict[str, Any]
+    policies: list[Policy]
+    analyses: dict[str, dict[str, Any]]
+
+
+@contextlib.contextmanager
+def located(place: str) -> Iterator[None]:
+    """Say which part of the study file an error comes from."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(place):
+            raise
+        raise type(error)(f"{place}: {error}") from None
+
+
+def _table(parent: Mapping[str, Any], name: str, place: str) -> dict[str, Any]:
+    if not isinstance(parent.get(name, {}), dict):
+        raise InputError(
+            f"{place}: '{name}' must be a table, with a heading in square brackets above its settings."
+        )
+    return dict(parent.get(name, {}))
+
+
+def _take(settings: dict[str, Any], name: str, kind: Any, place: str) -> Any:
+    if name not in settings:
+        raise InputError(f"{place}: the setting '{name}' is missing.")
+    return checked(name, settings.pop(name), kind, place)
+
+
+def _beside(folder: Path, value: Any) -> Any:
+    if isinstance(value, list):
+        return [_beside(folder, item) for item in value]
+    return str(folder / value.replace("\\", "/")) if isinstance(value, str) else value
+
+
+def _model(folder: Path, name: str, settings: dict[str, Any], place: str) -> ModelPlan:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,60}", name):
+        raise InputError(
+            f"{place}: a model's name becomes part of file names, so use only letters, digits, - and _."
+        )
+    if "saved" in settings:
+        file = Path(_beside(folder, _take(settings, "saved", str, place)))
+        if settings:
+            raise InputError(
+                f"{place}: a saved fit takes no other setting, such as '{next(iter(settings))}'."
+            )
+        return ModelPlan("saved", file, {}, {}, {})
+    kind = choose("model", _take(settings, "model", str, place), MODELS)
+    file = Path(_beside(folder, _take(settings, "data", str, place)))
+    settings = {
+        key: _beside(folder, value) if key in FILE_SETTINGS else value for key, value in settings.items()
+    }
+    return ModelPlan(kind, file, *split_settings(kind, settings, place, fit))
+
+
+def _population(settings: dict[str, Any], models: Mapping[str, ModelPlan], place: str) -> PopulationPlan:
+    kind = choose("population", _take(settings, "population", str, place), POPULATIONS)
+    fits = [
+        choose("model", name, models) for name in checked("fits", settings.pop("fits", []), list[str], place)
+    ]
+    maker = population_class(kind)
+    known = [*maker._parameter_names(), *keywords(maker), *keywords(maker.from_fit), "weights"]
+    for name in settings.keys() - known:
+        raise unknown("setting", name, dict.fromkeys(known), place)
+    return PopulationPlan(kind, fits, settings)
+
+
+def _parse(file: Path) -> dict[str, Any]:
+    try:
+        content = tomllib.loads(read_text(file).content)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{file}: this is not valid TOML: {error}. Text needs straight quotation marks, numbers a "
+            "decimal "
+            "point, and a path forward slashes."
+        ) from None
+    written = checked("format", content.get("format", FORMAT), int, str(file))
+    if written != FORMAT:
+        cure = "Upgrade Tetrao to run it." if written > FORMAT else f"Write format = {FORMAT}."
+        raise InputError(
+            f"{file}: this study has format {written}, and this Tetrao reads format {FORMAT}. {cure}"
+        )
+    known = [*HEAD, "models", "population", "projection", *analyses.ANALYSES]
+    for name in content.keys() - known:
+        raise unknown("setting", name, known, str(file))
+    return content
+
+
+def read_study(path: PathLike) -> Study:
+    file = Path(path)
+    content = _parse(file)
+    head = {
+        name: checked(name, content[name], kind, str(file)) for name, kind in HEAD.items() if name in content
+    }
+
+    listed, models, population = _table(content, "models", str(file)), {}, None
+    for name in listed:
+        with located(place := f"{file}, [models.{name}]"):
+            models[name] = _model(file.parent, name, _table(listed, name, place), place)
+    if "population" in content:
+        with located(place := f"{file}, [population]"):
+            population = _population(_table(content, "population", place), models, place)
+    if not models and not population:
+        raise InputError(f"{file}: there is nothing to do. Add a [models.NAME] or a [population] table.")
+    for name in ("projection", *analyses.ANALYSES):
+        if name in content and not population and name not in analyses.OF_FITS:
+            raise InputError(f"{file}: [{name}] needs a [population] table to work on.")
+    with located(place := f"{file}, [projection]"):
+        (projection,) = share_out(_table(content, "projection", place), place, analyses.projection)
+        policies = [as_policy(text) for text in projection.pop("policies", [])]
+    asked = {}
+    for name, function in analyses.ANALYSES.items():
+        if name in content:
+            place = f"{file}, [{name}]"
+            (asked[name],) = share_out(
+                _table(content, name, place), place, function, reserved=("seed", "progress")
+            )
+    with located(str(file)):
+        seed = settle_seed(head.get("seed"))
+    title = head.get("title", file.stem)
+    return Study(
+        file,
+        title,
+        head.get("description", ""),
+        head.get("simulated", False),
+        seed,
+        models,
+        population,
+        projection,
+        policies,
+        asked,
+    )
