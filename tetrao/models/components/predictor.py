@@ -1,0 +1,287 @@
+"""The one linear predictor: fixed effects, random effects, their priors, and predictions.
+
+Coefficients are reported as R and MARK code them, against a reference level and in the user's units.
+They are sampled in another basis, in which the default priors are independent. There, every level
+of a factor has the same prior, and each covariate is centred, scaled and freed of those before it.
+So neither the priors nor the sampler care about reference levels or units.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from tetrao.base.arrays import Array
+from tetrao.base.distributions import Distribution, scaled
+from tetrao.base.draws import same_label
+from tetrao.base.errors import InputError
+from tetrao.data.cells import identifier
+from tetrao.models.base import Quantity, Values
+from tetrao.models.components.design import Design, Terms
+from tetrao.models.components.effects import Effect, Guide, add_effects, free_name
+from tetrao.models.components.priors import POSITIVE, PROBABILITY, REAL, Priors, variable
+
+type Link = Literal["logit", "log", "identity"]
+
+DOMAINS = {"logit": PROBABILITY, "log": POSITIVE, "identity": REAL}
+
+
+@dataclass(frozen=True)
+class Defaults:
+    """The default priors, on the link scale."""
+
+    link: Link
+    centre: float = 0.0
+    spread: float = 1.6  # on the logit scale, the Normal that is nearest to a flat probability
+    slope: float = 1.0
+    sd: float = 1.0
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Free variables with one prior, and the coefficients that each contributes."""
+
+    name: str
+    prior: Distribution
+    loadings: Array
+    is_natural: bool = False
+
+
+@dataclass(frozen=True)
+class _Random:
+    name: str
+    label: str
+    level: Array
+    labels: list[str]
+    slope: Array | None
+    sd_name: str
+    prior: Distribution
+
+
+class Predictor:
+    def __init__(
+        self, name: str, meaning: str, terms: Terms, frame: pd.DataFrame, priors: Priors, defaults: Defaults
+    ) -> None:
+        """`name` is the parameter's, or empty for the mean of a regression."""
+        self.name, self.meaning, self.terms, self._defaults = name, meaning, terms, defaults
+        self.design = Design(terms, frame)
+        self.offset = self._offset(frame)
+        self.coefficients = self._named("coefficient")
+        self._on_link = meaning if defaults.link == "identity" else f"{defaults.link} {meaning}"
+        self._blocks = self._fixed_blocks(priors)
+        self.random = [self._random(term, frame, priors) for term in terms.formula.random]
+
+    def _named(self, what: str) -> str:
+        return f"{self.name}_{what}" if self.name else what
+
+    def _key(self, what: str) -> str:
+        return f"{self.name}:{what}" if self.name else what
+
+    def _offset(self, frame: pd.DataFrame) -> Array:
+        values = self.terms.evaluate(frame, self.terms.formula.offsets)
+        return sum(
+            (self.terms.expressions[text].numbers(value) for text, value in values.items()),
+            np.zeros(len(frame)),
+        )
+
+    def _fixed_blocks(self, priors: Priors) -> list[_Block]:
+        design, d = self.design, self._defaults
+        x, identity = design.matrix, np.eye(len(design.columns))
+        own = [
+            t
+            for t in dict.fromkeys(c.term for c in design.columns)
+            if priors.offer(self._key(self.terms.label(t)))
+        ]
+        is_own = np.array([column.term in own for column in design.columns])
+        is_numeric = np.array([column.is_numeric for column in design.columns])
+        levels, slopes, rest = ~is_own & ~is_numeric, ~is_own & is_numeric, ~is_own
+        blocks = [self._level_block(priors, levels, (is_own & ~is_numeric).any())] if levels.any() else []
+        inverse = np.linalg.inv(np.linalg.qr(x[:, rest], mode="r")) if rest.any() else np.empty((0, 0))
+        if slopes.any():
+            prior = priors.declare(
+                self._key("slopes"),
+                scaled("Normal", 0, d.slope),
+                f"change in {self._on_link} per SD of each covariate",
+            )
+            # Positive diagonal, so that a positive free variable means a positive slope.
+            loadings = (identity[:, rest] @ (inverse * np.sign(np.diag(inverse))))[
+                :, is_numeric[rest]
+            ] * np.sqrt(len(x))
+            blocks.append(_Block(self._named("slopes"), prior, loadings))
+        for number, term in enumerate(own):
+            label = self.terms.label(term)
+            prior = priors.declare(
+                self._key(label), scaled("Normal", 0, 1), f"coefficients of {label} in {self._on_link}"
+            )
+            chosen = identity[:, [column.term == term for column in design.columns]]
+            # The other coefficients make up for this term's average, and their priors are on the sum.
+            explained = identity[:, rest] @ inverse @ ((x[:, rest] @ inverse).T @ x @ chosen)
+            blocks.append(_Block(self._named(f"term{number}"), prior, chosen - explained))
+        return blocks
+
+    def _level_block(self, priors: Priors, chosen: Array, is_partial: bool) -> _Block:
+        design, d = self.design, self._defaults
+        terms = {frozenset(c.term) for c in design.candidates if not c.is_numeric}
+        highest = [term for term in terms if not any(term < other for other in terms)]
+        indicators = design.full[:, [frozenset(c.term) in highest for c in design.candidates]]
+        loadings = np.eye(len(chosen))[:, chosen]
+        if not is_partial:
+            loadings = loadings @ np.linalg.lstsq(design.matrix[:, chosen], indicators)[0].round(12)
+        is_separate = loadings.shape[1] == chosen.sum() and not is_partial
+        self._shift = np.zeros(len(chosen))
+        if is_separate and self.name and priors.offer(self.name):
+            example = scaled("Beta", 1, 1) if d.link == "logit" else scaled("LogNormal", 0, 1)
+            prior = priors.declare(self.name, example, f"{self.meaning}, at each level", DOMAINS[d.link])
+            return _Block(self._named("levels"), prior, loadings, is_natural=True)
+        is_flat = is_separate and d.link == "logit" and not d.centre
+        default = (
+            scaled("Logistic", 0, 1)
+            if is_flat
+            else Distribution("Normal", (float(f"{d.centre:.6g}"), float(f"{d.spread:.3g}")))
+        )
+        prior = priors.declare(self._key("levels"), default, f"{self._on_link}, at each level")
+        if is_separate or is_partial:
+            return _Block(self._named("levels"), prior, loadings)
+        # Additive factors share the variance. Only as many variables as coefficients are needed.
+        if prior.family != "Normal":
+            raise InputError(
+                f"The prior for '{self._key('levels')}' must be Normal, as the formula adds factors together."
+            )
+        self._shift = loadings.sum(1) * prior.values[0] / len(highest)
+        turn, sizes, _ = np.linalg.svd(loadings, full_matrices=False)
+        reduced = (turn * sizes)[:, : chosen.sum()] * prior.values[1] / np.sqrt(len(highest))
+        return _Block(self._named("levels"), scaled("Normal", 0, 1), reduced)
+
+    _shift: Array | float = 0.0
+
+    def _random(self, term: Any, frame: pd.DataFrame, priors: Priors) -> _Random:
+        label = self.terms.random_label(term)
+        level, labels = self.terms.groups(term, frame)
+        if len(labels) < 2:
+            raise InputError(
+                f"The random effect ({term if term.slope else f'1|{term}'}) has only one level. Remove it."
+            )
+        slope = self._slope(term, frame)
+        size = self._defaults.sd / (1.0 if slope is None else float(np.sqrt(np.mean(slope**2))) or 1.0)
+        prior = priors.declare(
+            self._key(f"sd({label})"),
+            scaled("HalfNormal", size),
+            f"SD of {self._on_link} by {label}",
+            POSITIVE,
+        )
+        plain = identifier(label)
+        return _Random(
+            self._named(f"effect_{plain}"), label, level, labels, slope, self._named(f"sd_{plain}"), prior
+        )
+
+    def _slope(self, term: Any, frame: pd.DataFrame) -> Array | None:
+        return (
+            self.terms.expressions[term.slope].numbers(self.terms.evaluate(frame, [term.slope])[term.slope])
+            if term.slope
+            else None
+        )
+
+    def quantities(self) -> list[Quantity]:
+        labels = [self.design.label(column) for column in self.design.columns]
+        found = [
+            Quantity(
+                self.coefficients, f"coefficient of {self._on_link}", "real", {"term": labels}, "coefficient"
+            )
+        ]
+        for r in self.random:
+            found.append(Quantity(r.sd_name, f"SD of {self._on_link} by {r.label}", "positive"))
+            found.append(
+                Quantity(r.name, f"effect of {r.label}", "real", {identifier(r.label): r.labels}, "latent")
+            )
+        return found
+
+    def latent(self) -> list[str]:
+        return [free_name(r.name) for r in self.random]
+
+    @property
+    def basis(self) -> Array:
+        """From well-scaled free variables to coefficients."""
+        loadings = np.hstack([block.loadings for block in self._blocks])
+        return loadings / np.abs(self.design.matrix @ loadings).max(0)
+
+    def tensor(self, guide: Guide | None = None) -> Any:
+        """Add the variables to the open PyMC model, and return the linear predictor of each row."""
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        parts = []
+        for block in self._blocks:
+            free = variable(block.name, block.prior, block.loadings.shape[1])
+            if block.is_natural and self._defaults.link != "identity":
+                free = pt.log(free) - (pt.log1p(-free) if self._defaults.link == "logit" else 0)
+            parts.append(pt.dot(block.loadings, free))
+        coefficients = pm.Deterministic(self.coefficients, sum(parts) + self._shift)
+        predictor = pt.dot(self.design.matrix, coefficients) + self.offset
+        effects = [
+            Effect(r.name, r.level, len(r.labels), variable(r.sd_name, r.prior), r.slope) for r in self.random
+        ]
+        return add_effects(predictor, effects, guide or Guide(self.offset, np.zeros(len(self.offset))))
+
+    def fitted(self, values: Values) -> Array:
+        """The linear predictor of the fitted rows, by draw. Random effects that are absent count as 0."""
+        predictor = values[self.coefficients] @ self.design.matrix.T + self.offset
+        for r in self.random:
+            if r.name in values:
+                predictor = predictor + values[r.name][:, r.level] * (1.0 if r.slope is None else r.slope)
+        return predictor
+
+    def at(
+        self, values: Values, frame: pd.DataFrame, rng: np.random.Generator | None = None, strict: bool = True
+    ) -> Array:
+        """The linear predictor of other rows. A grouping that the rows leave out is at its average."""
+        predictor = values[self.coefficients] @ self.design.at(frame, strict).T + self._offset(frame)
+        for term, r in zip(self.terms.formula.random, self.random, strict=True):
+            if not set(self.terms.variables(term.groups)) <= set(frame):
+                continue
+            level, labels = self.terms.groups(term, frame)
+            known = {label: i for i, label in enumerate(r.labels)} if r.name in values else {}
+            effects = np.zeros((len(predictor), len(labels)))
+            for j, label in enumerate(labels):
+                i = known.get(
+                    label,
+                    next((i for other, i in known.items() if same_label(other, label)), None)
+                    if label not in known
+                    else None,
+                )
+                if i is not None:
+                    effects[:, j] = values[r.name][:, i]
+                elif rng is not None:
+                    effects[:, j] = values[r.sd_name] * rng.normal(size=len(predictor))
+            slope = self._slope(term, frame)
+            predictor = predictor + effects[:, level] * (1.0 if slope is None else slope)
+        return predictor
+
+    def solve(self, coefficients: Array, frame: pd.DataFrame, linear: Array) -> Array:
+        """Fill in the NaN coefficients so that the rows have these linear predictors."""
+        x, unstated = self.design.at(frame, strict=False), np.isnan(coefficients)
+        rows = ~np.isnan(linear) & ~np.isnan(x).any(1)
+        if not np.isfinite(linear[rows]).all():
+            raise InputError(
+                f"A true {self.name} of exactly 0 or 1 must be a fixed value of the model, and those out "
+                "of one state must add to under 1."
+            )
+        target = (linear - self._offset(frame) - x[:, ~unstated] @ coefficients[~unstated])[rows]
+        solved, _, rank, _ = np.linalg.lstsq(x[rows][:, unstated], target)
+        if rank < unstated.sum():
+            raise InputError(
+                f"More true values are needed for {self.name}: one for each level, and each slope as "
+                f"{self.coefficients}[term=NAME]."
+            )
+        if np.abs(x[rows][:, unstated] @ solved - target).max() > 0.01:
+            raise InputError(
+                f"The true values of {self.name} do not follow its formula, ~ {self.terms.formula.text}."
+            )
+        return np.where(unstated, np.eye(len(unstated))[:, unstated] @ solved, coefficients)
+
+    def drawn_effects(self, values: Values, rng: np.random.Generator) -> Values:
+        """Fresh effects for every level."""
+        return {
+            r.name: values[r.sd_name][:, None] * rng.normal(size=(len(values[r.sd_name]), len(r.labels)))
+            for r in self.random
+        }
