@@ -1,5 +1,6 @@
 """The one table reader, under every tabular input."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -56,6 +57,8 @@ def open_table(source: TableLike, expect: Iterable[str] = (), **options: Unpack[
         rows = [list(source.columns), *source.astype(object).where(source.notna(), None).to_numpy().tolist()]
         numbered = ((line - 1, row) for line, row in grid.numbered(rows))
         table = _assemble("the data frame", numbered, {"format": "data frame"}, keys, 0)
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(f"One file or data frame is needed, and not {type(source).__name__}.")
     else:
         table = _from_file(read_bytes(source), str(source), keys, options)
     table.decimal, table.dates_as = options.get("decimal"), options.get("dates")

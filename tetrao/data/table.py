@@ -40,7 +40,7 @@ class Table:
         return len(self.lines)
 
     def place(self, row: int, column: str | None = None) -> str:
-        unit = "line" if "separator" in self.how else "row"
+        unit = "line" if "encoding" in self.how else "row"
         return f"{self.name}, {unit} {self.lines[row]}" + (f", column '{column}'" if column else "")
 
     def refuse(self, bad: Array, column: str, cause: str) -> None:

@@ -1,0 +1,1 @@
+"""Readers of ringing data: histories, m-arrays and raw records."""

@@ -1,0 +1,332 @@
+"""Raw records, one for each event, in the form that every source is brought to."""
+
+import datetime
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from tetrao.base.arrays import Array
+from tetrao.base.errors import InputError, listing
+from tetrao.data import cells
+from tetrao.data.ringing import tables
+from tetrao.data.ringing.request import Request
+from tetrao.data.table import Table
+
+# In the order in which events of one day happen. CAUGHT is alive, and a ringing if it is the bird's first.
+RINGED, CAUGHT, ALIVE, LOST, DEAD, UNKNOWN = range(6)
+MEANINGS = {"ringed": RINGED, "alive": ALIVE, "lost": LOST, "dead": DEAD, "shot": DEAD, "unknown": UNKNOWN}
+WORDS = {
+    "ringed": "ringed,ringing,ring,new,banded,banding,marked,tagged,first capture,n",
+    "alive": (
+        "alive,live,recapture,recaptured,retrap,retrapped,control,resighting,resighted,sighting,seen,capture,captured,caught,released,r"
+    ),
+    "lost": (
+        "lost,loss on capture,died in hand,died on capture,capture death,trap death,ringing casualty,not "
+        "released,removed"
+    ),
+    "dead": "dead,found dead,recovery,recovered,dead recovery,died,killed,predated,x",
+    "shot": "shot,hunted,harvested",
+}
+EVENT_WORDS = {cells.key(word): meaning for meaning, words in WORDS.items() for word in words.split(",")}
+# EURING's codes. A bird that was sick and not known to be released, or kept, is a loss on capture.
+CONDITIONS = {
+    "1": "dead",
+    "2": "dead",
+    "3": "dead",
+    "4": "alive",
+    "5": "lost",
+    "6": "lost",
+    "7": "alive",
+    "8": "alive",
+    "9": "alive",
+}
+SHOT, RINGING_CASUALTY = (10, 11, 12, 13, 14, 15, 16, 19), 8
+ACCURACY_DAYS = (0, 1, 3, 7, 14, 42, 91, 183, 3650, 3650)
+EXACT_AGES = {"1": 0, "3": 0, "5": 1, "7": 2, "9": 3, **{c: 4 + i for i, c in enumerate("BDFH")}}
+LEAST_AGES = {"4": 1, "6": 2, "8": 3, **{c: 4 + i for i, c in enumerate("ACEG")}}
+
+RINGING_DATES = {
+    "date": ("ringed date", "ringing date", "date ringed", "banding date", "date banded", "b date"),
+    "year": ("ringed year", "ringing year", "year ringed", "banding year", "b year"),
+    "month": ("ringed month", "ringing month", "banding month", "b month"),
+    "day": ("ringed day", "ringing day", "banding day", "b day"),
+}
+RECOVERY_DATES = {
+    "date": ("date recovered", "recovery date", "date found", "finding date", "date shot", "r date"),
+    "year": ("year recorded", "year recovered", "recovery year", "r year"),
+    "month": ("month recorded", "month recovered", "recovery month", "r month"),
+    "day": ("day recorded", "day recovered", "recovery day", "r day"),
+}
+USUAL = {
+    "ring": tables.RING,
+    "scheme": ("ringing scheme",),
+    "date": ("datum", "event date", "capture date", "encounter date", "visit date"),
+    "year": ("yr",),
+    "month": (),
+    "day": (),
+    "event": (
+        "event type",
+        "record type",
+        "type",
+        "status",
+        "fate",
+        "encounter",
+        "encounter type",
+        "outcome",
+    ),
+    "dead": ("is dead",),
+    "condition_code": ("condition euring code", "euring condition", "finding condition"),
+    "circumstances_code": ("circumstances euring code", "euring circumstances", "finding circumstances"),
+    "accuracy_code": (
+        "accuracy of date euring code",
+        "accurancy of date euring code",
+        "date accuracy",
+        "accuracy of date",
+        "date acc",
+    ),
+    "age_code": ("eur age code", "euring age", "euring age code"),
+    "ringing_code": ("metal ring information", "metal ring info"),
+    "manipulated": (),
+    "state": ("stratum", "site", "area", "region", "place", "location"),
+    "latitude": ("lat",),
+    "longitude": ("lon", "long", "lng"),
+    "species": ("species code", "spec by scheme"),
+    "sex": ("sex by scheme",),
+    "age": ("age class",),
+    "count": ("count of birds", "ringed", "number ringed", "banded", "number", "total", "n"),
+}
+# Beside a coded date or a metal-ring code, these plain headings are EURING's too. Alone, 'condition' may be
+# a fat score.
+PLAIN_EURING = {
+    "condition_code": ("condition",),
+    "circumstances_code": ("circumstances",),
+    "age_code": ("age by scheme",),
+}
+
+
+def usual_columns(is_recovery: bool) -> dict[str, tuple[str, ...]]:
+    own, other, prefix = (
+        (RECOVERY_DATES, RINGING_DATES, "ringing")
+        if is_recovery
+        else (RINGING_DATES, RECOVERY_DATES, "recovery")
+    )
+    return {
+        **USUAL,
+        **{role: USUAL[role] + own[role] for role in own},
+        **{f"{prefix}_{role}": other[role] for role in other},
+    }
+
+
+def find_columns(table: Table, request: Request, is_recovery: bool) -> dict[str, str]:
+    """A mapped heading applies to whichever files have it."""
+    usual = usual_columns(is_recovery)
+    keys = {cells.key(heading) for heading in table.columns}
+    mapped = {
+        role: name
+        for role, name in (request.columns or {}).items()
+        if (not name or cells.key(name) in keys) and role in usual
+    }
+    if not request.has_states or request.site is not None:
+        mapped["state"] = ""
+    found = table.find(usual, mapped)
+    if "accuracy_code" in found or "ringing_code" in found:
+        found = table.find(
+            {role: names + PLAIN_EURING.get(role, ()) for role, names in usual.items()}, mapped
+        )
+    elif "event" not in found and "event" not in mapped and "condition" in keys:
+        if table.values(table.named("condition")).dtype == object:
+            found["event"] = table.named("condition")
+        elif "condition_code" not in found:
+            raise InputError(
+                f"{table.name}: is the column 'condition' EURING's code for alive or dead? Say --column "
+                "condition_code=condition if so, and --column event= if not."
+            )
+    return found
+
+
+def read_dates(table: Table, found: Mapping[str, str], prefix: str = "") -> tuple[Array, Array]:
+    """The first and last day that each record could be of."""
+    column = {part: found.get(prefix + part) for part in ("date", "year", "month", "day")}
+    early = late = np.full(len(table), "NaT", dtype="datetime64[D]")
+    if column["year"]:
+        year, month, day = (
+            np.nan_to_num(table.numbers(c)).clip(0, 9999).astype(int) if c else np.zeros(len(table), int)
+            for c in list(column.values())[1:]
+        )
+        early, late = _window(year, month, day)
+    if column["date"] and not (column["year"] and column["month"] and column["day"]):
+        exact, (texts, codes) = (
+            table.dates(column["date"]),
+            (table.columns[column["date"]].texts, table.columns[column["date"]].codes),
+        )
+        parts = [
+            re.fullmatch(r"(?:([0-9]{1,2})[-/.])?([0-9]{4})(?:[-/.]([0-9]{1,2}))?", text) for text in texts
+        ]
+        year, month = (
+            np.array([int((m[2] if is_year else m[1] or m[3]) or 0) if m else 0 for m in parts])[codes]
+            for is_year in (True, False)
+        )
+        partial = _window(year, month, year * 0)
+        early, late = (
+            np.where(~np.isnat(exact), exact, np.where(~np.isnat(p), p, e))
+            for p, e in zip(partial, (early, late), strict=True)
+        )
+        if np.isnat(early).all():
+            table.refuse(
+                ~table.is_missing(column["date"]),
+                column["date"],
+                "is not a date. Write dates like 2004-03-31.",
+            )
+    return early, late
+
+
+def _window(year: Array, month: Array, day: Array) -> tuple[Array, Array]:
+    """A missing day gives the whole month, and a missing month (or a code such as 99) the whole year."""
+    has_month = (month >= 1) & (month <= 12)
+    first = ((year - 1970) * 12 + np.where(has_month, month - 1, 0)).astype("datetime64[M]")
+    early, late = (
+        first.astype("datetime64[D]"),
+        (first + np.where(has_month, 1, 12)).astype("datetime64[D]") - np.timedelta64(1, "D"),
+    )
+    has_day = has_month & (day >= 1) & (day <= 31)
+    exact = early + (day - 1).astype("timedelta64[D]")
+    is_bad = (year < 1700) | (year > 2200) | (has_day & (exact > late))
+    never = np.datetime64("NaT", "D")
+    return np.where(is_bad, never, np.where(has_day, exact, early)), np.where(
+        is_bad, never, np.where(has_day, exact, late)
+    )
+
+
+def _mapped(table: Table, column: str | None, convert: Mapping[str, object], otherwise: object) -> Array:
+    if column is None:
+        return np.full(len(table), otherwise)
+    found = table.columns[column]
+    return np.array(
+        [convert.get(text.upper().removesuffix(".0").lstrip("0") or text, otherwise) for text in found.texts]
+    )[found.codes]
+
+
+def _fates(table: Table, found: Mapping[str, str], request: Request, role: str) -> tuple[Array, Array]:
+    """What each record is, and whether the bird was shot."""
+    codes = {cells.key(label): str(meaning).lower() for label, meaning in (request.codes or {}).items()}
+    if odd := set(codes.values()) - set(MEANINGS):
+        raise InputError(
+            f"For records, the option 'codes' maps a label to one of {listing(MEANINGS)}, and not to "
+            f"'{odd.pop()}'."
+        )
+    words = np.full(len(table), {"ringings": "ringed", "recoveries": "dead"}.get(role, "alive"), dtype=object)
+    if "condition_code" in found:
+        words = _mapped(table, found["condition_code"], CONDITIONS | codes, "unknown").astype(object)
+    elif "event" in found:
+        column = table.columns[found["event"]]
+        known = [
+            (EVENT_WORDS | codes).get(cells.key(text), "unknown" if text.casefold() in table.missing else "")
+            for text in column.texts
+        ]
+        words = np.array(known, dtype=object)[column.codes]
+        table.refuse(
+            words == "",
+            found["event"],
+            f"is not a known event. Say what it means with --codes LABEL=MEANING ({listing(MEANINGS)}), "
+            "or ignore the column with --column event=.",
+        )
+    elif "dead" in found:
+        flags = table.flags(found["dead"])
+        words = np.select([flags == 1, flags == 0], ["dead", "alive"], "unknown").astype(object)
+    elif role == "recoveries":
+        table.note(f"{table.name} does not say alive or dead, so all its birds were taken to be dead.")
+    elif role == "all" and request.has_deaths:
+        raise InputError(
+            f"{table.name}: nothing says which records are of dead birds. Add a column 'event' (ringed, "
+            "alive, dead or shot), or give a file of 'recoveries'."
+        )
+    kind = pd.Series(words).map(MEANINGS).to_numpy(copy=True)
+    circumstances = _mapped(table, found.get("circumstances_code"), {str(n): n for n in range(100)}, -1)
+    by_ringer = (circumstances == RINGING_CASUALTY) | (
+        _mapped(table, found.get("manipulated"), {"R": True}, False) & np.isin(circumstances, (20, 27))
+    )
+    kind[(kind == DEAD) & by_ringer] = LOST
+    if "ringing_code" in found:
+        is_new = _mapped(table, found["ringing_code"], dict.fromkeys("123", True), False)
+        kind[is_new & np.isin(kind, (ALIVE, UNKNOWN))] = RINGED
+        kind[is_new & (kind == DEAD)] = LOST
+    elif role != "recoveries" and not (kind == RINGED).any():
+        kind[kind == ALIVE] = CAUGHT
+    return kind, (words == "shot") | np.isin(circumstances, SHOT)
+
+
+def _ring_keys(table: Table, found: Mapping[str, str]) -> Array:
+    """Without padding, punctuation or the leading zeros that a spreadsheet would drop."""
+    column = table.columns[found["ring"]]
+    plain = (
+        pd.Series(column.texts, dtype="str")
+        .str.upper()
+        .str.replace(r"[\s.\-/'_]", "", regex=True)
+        .str.lstrip("0")
+    )
+    keys = plain.to_numpy(dtype=object)[column.codes]
+    return np.where(table.is_missing(found["ring"]), "", keys)
+
+
+def read_events(table: Table, found: Mapping[str, str], request: Request, role: str) -> pd.DataFrame:
+    """`role` is "ringings", "recoveries" or "all"."""
+    if not {"date", "year"} & found.keys():
+        table.require(found, "date")
+    early, late = read_dates(table, found)
+    slack = _mapped(
+        table, found.get("accuracy_code"), {str(i): days for i, days in enumerate(ACCURACY_DAYS)}, 0
+    ).astype("timedelta64[D]")
+    kind, shot = _fates(table, found, request, role)
+    events = {
+        "file": table.name,
+        "line": table.lines,
+        "date": early + (late - early) // 2,
+        "early": early - slack,
+        "late": late + slack,
+        "kind": kind,
+        "shot": shot,
+    }
+    events["tells_cause"] = "circumstances_code" in found or bool(shot.any())
+    events["ring"] = _ring_keys(table, found) if "ring" in found else ""
+    events["may_be_first"] = np.isin(kind, (RINGED, CAUGHT)) | (
+        (kind == LOST)
+        & (role != "recoveries")
+        & _mapped(
+            table,
+            found.get("ringing_code"),
+            dict.fromkeys("123", True),
+            bool((kind == CAUGHT).any() or role == "ringings"),
+        )
+    )
+    events["ring_changed"] = _mapped(table, found.get("ringing_code"), dict.fromkeys("57", True), False)
+    for name in ("scheme", "state", "species"):
+        events[name] = table.labels(found[name]) if name in found else None
+    if request.site is not None:
+        table.require(found, "latitude", "longitude")
+        for name, limit in (("latitude", 90), ("longitude", 180)):
+            events[name] = table.numbers(found[name])
+            table.refuse(np.abs(events[name]) > limit, found[name], f"is not a {name} in decimal degrees.")
+    if "age_code" in found:
+        ages = _mapped(table, found["age_code"], EXACT_AGES | LEAST_AGES, np.nan)
+        events["hatched"] = np.where(
+            np.isnat(early), np.nan, early.astype("datetime64[Y]").astype(int) + 1970 - ages
+        )
+        events["hatched_then"] = _mapped(table, found["age_code"], dict.fromkeys(EXACT_AGES, True), False)
+    keys = {cells.key(heading) for heading in table.columns}
+    wanted = {name: found[name] for name in ("sex", "age") if name in found}
+    wanted |= {
+        cells.identifier(name): found.get(name) or table.named(name)
+        for name in request.covariates or ()
+        if name in found or cells.key(name) in keys
+    }
+    events |= {f"covariate:{name}": table.values(column) for name, column in wanted.items()}
+    frame = pd.DataFrame(events)
+    if role == "all" and {"recovery_date", "recovery_year"} & found.keys():
+        raise InputError(
+            f"{table.name}: this file has a row for each bird, with its recovery beside its ringing. Give "
+            "the same file again as 'recoveries'."
+        )
+    frame["is_future"] = early > np.datetime64(datetime.date.today())
+    return frame

@@ -1,0 +1,357 @@
+"""From written histories to encounters. The same characters mean different things under different models."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from tetrao.base import limits
+from tetrao.base.arrays import Array, ranges
+from tetrao.base.errors import InputError, listing
+from tetrao.data import cells
+from tetrao.data.encounters import MISSING, UNKNOWN_PLACE, Encounters
+from tetrao.data.ringing.request import Request
+from tetrao.data.source import Source
+
+UNSEEN, DOT, DEAD = "0", ".", "dead"
+# More blank histories than this share are not strays, but another kind of data.
+MOST_BLANK = 0.05
+
+
+@dataclass
+class Written:
+    """Histories as they stand in a file. `symbols` indexes `alphabet`, with a row for each history."""
+
+    name: str
+    symbols: Array
+    alphabet: list[str]
+    count: Array  # negative where the animals were not released
+    covariates: pd.DataFrame
+    line: Array
+    how: dict[str, str]
+    notes: list[str] = field(default_factory=list)
+    labels: list[str] | None = None  # where each occasion has a column of its own
+    ring: Array | None = None
+    records: int | None = None
+    ends_alive: bool = False  # pairs whose last D stands for no interval
+
+    def holds(self, *wanted: str) -> Array:
+        return np.isin(self.alphabet, wanted)[self.symbols]
+
+    def used(self, columns: slice = slice(None)) -> set[str]:
+        return {self.alphabet[i] for i in np.flatnonzero(np.bincount(self.symbols[:, columns].ravel()))} - {
+            UNSEEN,
+            DOT,
+        }
+
+    def refuse(self, bad: Array, cause: str) -> None:
+        if bad.any():
+            row = int(np.argmax(bad))
+            text = "".join(self.alphabet[i] for i in self.symbols[row][:80])
+            raise InputError(f"{self.name}, line {self.line[row]}: the history {text} {cause}")
+
+
+def split_histories(name: str, texts: Array, line: Array, pad: int | None) -> tuple[Array, list[str]]:
+    """Strings of one length, as symbols."""
+    codes, distinct = pd.factorize(texts)
+    words = ["".join(text.lstrip("'").split()).upper() for text in distinct]
+    limits.within(
+        f"{name}: the length of a history",
+        max(pad or 0, *map(len, words)),
+        2 * limits.OCCASIONS,
+        "Pool the occasions.",
+    )
+    words = [word.zfill(pad) for word in words] if pad else words
+
+    def refuse(bad: list[bool], cause: str) -> None:
+        if any(bad):
+            row = int(np.argmax(np.array(bad)[codes]))
+            raise InputError(f"{name}, line {line[row]}: the history '{texts[row][:80]}' {cause}")
+
+    refuse(
+        ["E+" in word for word in words],
+        "was rounded by a spreadsheet, and is lost. Format the column as text and enter it again.",
+    )
+    refuse(
+        [not (word.isascii() and word.replace(".", "0").isalnum()) for word in words],
+        "may hold only digits, letters and dots.",
+    )
+    lengths = np.array([len(word) for word in words])
+    if (
+        not pad
+        and np.ptp(lengths)
+        and all(word.isdigit() and (word[0] != "0" or word == "0") for word in words)
+    ):
+        refuse(
+            list(lengths < lengths.max()),
+            "is shorter than others, as if a spreadsheet had dropped its leading zeros. If so, give the "
+            f"full length with the option 'pad' (--pad {lengths.max()}).",
+        )
+    usual = pad or int(np.bincount(lengths[codes]).argmax())
+    refuse(list(lengths != usual), f"does not have the {usual} characters of the others. Correct it.")
+    limits.within(
+        f"{name}: histories × occasions",
+        len(codes) * usual,
+        limits.HISTORY_CELLS,
+        "Pool identical histories.",
+    )
+    characters, symbols = np.unique(np.frombuffer("".join(words).encode(), np.uint8), return_inverse=True)
+    return symbols.astype(np.uint8).reshape(len(words), usual)[codes], [chr(c) for c in characters]
+
+
+def _meanings(written: Written, request: Request) -> Written:
+    """With the user's codes applied. A symbol becomes 0, a dot, a state, "dead" or "dead STATE"."""
+    words = {"unseen": UNSEEN, "missing": DOT, "alive": "1"}
+    codes = {
+        str(symbol).upper(): " ".join(str(meaning).split())
+        for symbol, meaning in (request.codes or {}).items()
+    }
+    meant = [words.get(codes[s].lower(), codes[s]) if s in codes else s for s in written.alphabet]
+    return replace(written, alphabet=[DEAD + m[4:] if m.lower().split()[:1] == [DEAD] else m for m in meant])
+
+
+def _looks_paired(written: Written) -> bool:
+    """Whether every second character behaves as a death: never first, and always last."""
+    met = ~written.holds(UNSEEN, DOT)
+    if met.shape[1] % 2 or met.shape[1] < 6 or written.labels:
+        return False
+    died = met[:, 1::2].any(1)
+    death = 2 * met[:, 1::2].argmax(1) + 1
+    last = met.shape[1] - 1 - met[:, ::-1].argmax(1)
+    early = np.unique(written.symbols[died & (death < met.shape[1] - 1)], axis=0)
+    return len(early) >= 5 and bool(((death == last) & (met.argmax(1) < death))[died].all())
+
+
+def _layout(written: Written, request: Request) -> tuple[str, Written]:
+    used, name = written.used(), written.name
+    has_dead_code = any(symbol.startswith(DEAD) for symbol in used)
+    if not request.has_deaths:
+        if has_dead_code or request.layout in ("pairs", "coded"):
+            raise InputError(
+                f"{name}: deaths need a model with recoveries, such as live-dead. To ignore them, code "
+                "them as 'unseen'."
+            )
+        if request.layout is None and _looks_paired(written):
+            raise InputError(
+                f"{name}: these look like live-dead pairs (LDLD), as every second character acts like a "
+                "death. Name the "
+                "model (recovery, live-dead, multistate-live-dead or known-fate), or insist with "
+                "--layout live."
+            )
+        return "live", written
+    if has_dead_code or request.layout == "pairs":
+        return "coded" if has_dead_code else "pairs", written
+    met, twos = ~written.holds(UNSEEN, DOT), written.holds("2")
+    # In Barker's model a 2 stands only in D, and means a resighting.
+    is_coded = (
+        bool(written.labels)
+        or request.layout == "coded"
+        or bool(twos[:, ::2].any() and not request.has_states)
+    )
+    usual = (
+        {"2": DEAD}
+        if not request.has_states
+        else {"2": "dead 1", "3": "dead 2"}
+        if request.model == "movement"
+        else {}
+    )
+    is_coded |= request.model == "movement" and "3" in used
+    if not is_coded or (
+        written.labels and used <= {"1"} and not met.shape[1] % 2 and request.model == "known-fate"
+    ):
+        return "pairs", written
+    if not usual or not used <= {"1", *usual} or not used & set(usual) or met.all():
+        raise InputError(
+            f"{name}: the histories hold {listing(sorted(used))}, and do not say which means found dead. "
+            "Give the "
+            "option 'codes', as in --codes 1=alive,2=dead,3=unseen (with places: 4='dead B')."
+        )
+    written.notes.append(
+        f"Read {listing(f'{code} as {meaning}' for code, meaning in usual.items())}, in the interval "
+        "before that occasion."
+    )
+    return "coded", replace(written, alphabet=[usual.get(symbol, symbol) for symbol in written.alphabet])
+
+
+def _states(written: Written, request: Request, alive: set[str], places: set[str]) -> tuple[str, ...]:
+    found = cells.natural_order(alive | places)
+    if request.model == "movement":
+        found.sort(key=lambda state: state not in alive)
+        found += [] if len(found) > 1 else ["2" if found == ["1"] else "B" if found != ["B"] else "A"]
+    if request.states is not None:
+        given = [str(state) for state in request.states]
+        spelled = [next((f for f in found if f.upper() == state.upper()), state) for state in given]
+        if set(found) - set(spelled) or len(set(spelled)) < len(given):
+            raise InputError(
+                f"{written.name}: the histories hold the states {listing(found)}, and 'states' must list "
+                "each once."
+            )
+        found = spelled
+    if request.model and not request.has_states and len(found) > 1:
+        raise InputError(
+            f"{written.name}: the histories hold the codes {listing(found)}, and the {request.model} "
+            "model knows only "
+            "'seen' and 0. Use a multistate or live-dead model, or say what they mean, as in --codes 2=alive."
+        )
+    limits.within(
+        f"{written.name}: the number of states",
+        len(found),
+        limits.STATES,
+        "Pool some with the option 'codes'.",
+    )
+    return tuple(found)
+
+
+def _events(written: Written, request: Request, layout: str) -> tuple[Array, Array, tuple[str, ...]]:
+    symbols, alphabet = written.symbols, written.alphabet
+    if layout == "pairs" and symbols.shape[1] % 2:
+        raise InputError(
+            f"{written.name}: live-dead histories have two characters for each occasion, and these have "
+            f"{symbols.shape[1]}. For live encounters alone use cjs or multistate; if one code means "
+            "dead, give 'codes'."
+        )
+    alive = {s for s in written.used(slice(0, None, 2 if layout == "pairs" else 1)) if not s.startswith(DEAD)}
+    place: dict[str, str | None] = {s: s[5:] or None for s in written.used() if s.startswith(DEAD)}
+    if layout == "pairs":
+        deaths = written.used(slice(1, None, 2))
+        if not request.has_states:
+            written.refuse(
+                written.holds(*deaths - {"1"})[:, 1::2].any(1),
+                "has a D other than 0 or 1. Barker's resightings are not modelled.",
+            )
+        ones_are_places = (
+            request.has_states and "1" in alive and (deaths != {"1"} or request.model == "movement")
+        )
+        place = {s: s if s != "1" or ones_are_places else None for s in deaths}
+    states = _states(written, request, alive, {p for p in place.values() if p})
+    number = {state: i for i, state in enumerate(states, 1)} | {DOT: MISSING}
+    live = np.array([number.get(s, 0) for s in alphabet], np.int8)[symbols]
+    dead = np.array(
+        [number.get(place[s] or "", UNKNOWN_PLACE) if s in place else MISSING * (s == DOT) for s in alphabet],
+        np.int8,
+    )[symbols]
+    if layout == "pairs":
+        return live[:, ::2], dead[:, 1 : -1 if written.ends_alive else None : 2], states
+    if layout == "coded":
+        written.refuse(dead[:, 0] > 0, "starts with a death. Remove it.")
+        return live, np.maximum(dead[:, 1:], 0), states
+    return live, dead[:, :0], states
+
+
+def _validate(written: Written, live: Array, dead: Array) -> None:
+    if dead.shape[1]:
+        died, when = (dead > 0).any(1), (dead > 0).argmax(1)
+        hint = " Correct it. If these are live encounters only, use cjs or multistate."
+        written.refuse((dead > 0).sum(1) > 1, "has two deaths." + hint)
+        written.refuse(
+            died & ((live > 0) & (np.arange(live.shape[1]) > when[:, None])).any(1),
+            "is alive after death." + hint,
+        )
+        written.refuse(died & ~(live > 0).any(1), "has a death and no release." + hint)
+        written.refuse(died & (written.count < 0), "was not released, and yet was found dead. Correct it.")
+
+
+def interpret(written: Written, request: Request) -> Encounters:
+    written = _meanings(written, request)
+    if request.model == "known-fate" and written.labels and request.layout != "pairs":
+        live, dead, written = _followed(
+            written,
+            ~written.holds(UNSEEN, DOT, DEAD),
+            written.holds(DEAD) if request.codes else written.holds(UNSEEN),
+        )
+        layout, states = "a fate for each occasion", ("1",)
+    else:
+        layout, written = _layout(written, request)
+        live, dead, states = _events(written, request, layout)
+        _validate(written, live, dead)
+        if request.model == "known-fate":
+            live, dead, written = _stretches(written, ((live[:, : dead.shape[1]] > 0) | (dead > 0)), dead > 0)
+    blank = ~(live > 0).any(1) & (written.count != 0)
+    if blank.all() or (
+        blank.any() and (written.how["format"] != "table" or blank.sum() > max(1, MOST_BLANK * len(blank)))
+    ):
+        written.refuse(
+            blank,
+            "has no capture, so it is not of a marked animal. Occupancy data are not modelled; otherwise "
+            "remove such rows.",
+        )
+    kept = (written.count != 0) & ~blank
+    if not kept.any():
+        raise InputError(f"{written.name}: every frequency is 0, so there are no animals.")
+    if (written.count != np.round(written.count)).any():
+        written.notes.append("Some frequencies are not whole numbers. They are used as weights.")
+    labels = written.labels if layout != "pairs" else None
+    intervals = dead.shape[1] or live.shape[1] - 1
+    occasions, lengths = request.timing(written.name, live.shape[1], intervals, labels, written.notes)
+    aside = pd.DataFrame(
+        {
+            "file": written.name,
+            "line": written.line,
+            "reason": np.where(blank, "never caught", "its frequency is 0"),
+        }
+    )
+    aside = aside[~np.isin(written.line, written.line[kept])].drop_duplicates("line").reset_index(drop=True)
+    how = written.how | {
+        "histories": {
+            "live": "live encounters",
+            "pairs": "live-dead pairs (LDLD)",
+            "coded": "a code for each occasion",
+        }.get(layout, layout)
+    }
+    return Encounters(
+        live=live[kept],
+        dead=dead[kept],
+        count=np.abs(written.count[kept]),
+        lost=written.count[kept] < 0,
+        covariates=written.covariates[kept].reset_index(drop=True),
+        occasions=occasions,
+        intervals=lengths,
+        states=states,
+        line=written.line[kept],
+        source=Source(written.name, how, tuple(written.notes)),
+        records=written.records or len(np.unique(written.line)),
+        set_aside=aside,
+        ring=None if written.ring is None else written.ring[kept],
+        time_unit=request.unit(occasions),
+    )
+
+
+def _followed(written: Written, alive: Array, died: Array) -> tuple[Array, Array, Written]:
+    """Radio-tracking with a column for each occasion: 1 alive, 0 dead, and blank when not followed."""
+    written.refuse(
+        (alive & (np.cumsum(died, axis=1) > 0)).any(1),
+        "is alive after death. Here 1 is alive, 0 dead, and a blank not followed.",
+    )
+    # A bird that was heard again was alive in between, but it counts only while it was followed.
+    return _stretches(written, alive[:, :-1] & (alive | died)[:, 1:], alive[:, :-1] & died[:, 1:])
+
+
+def _stretches(written: Written, at_risk: Array, died: Array) -> tuple[Array, Array, Written]:
+    """Each unbroken stretch of tracking as a history that ends in death or in a loss on capture."""
+    edges = np.diff(np.pad(at_risk, ((0, 0), (1, 1))).astype(np.int8), axis=1)
+    (bird, start), stop = np.nonzero(edges == 1), np.nonzero(edges == -1)[1]
+    if not len(bird):
+        raise InputError(f"{written.name}: no bird was followed through an interval.")
+    dies, rows = died[bird, stop - 1], np.arange(len(bird))
+    live, dead = (
+        np.zeros((len(bird), at_risk.shape[1] + 1), np.int8),
+        np.zeros((len(bird), at_risk.shape[1]), np.int8),
+    )
+    lengths = stop - start + ~dies
+    live[np.repeat(rows, lengths), ranges(start, lengths)] = 1
+    dead[dies, stop[dies] - 1] = UNKNOWN_PLACE
+    if len(set(bird)) < len(bird):
+        written.notes.append("A bird that was lost and found again counts once for each stretch of tracking.")
+    # Birds that were never followed through an interval stay, with a frequency of 0, to be reported.
+    idle = np.setdiff1d(np.arange(len(at_risk)), bird)
+    both = np.append(bird, idle)
+    count = np.append(np.abs(written.count[bird]) * np.where(dies, 1, -1), np.zeros(len(idle)))
+    pieces = replace(
+        written,
+        symbols=written.symbols[both],
+        count=count,
+        covariates=written.covariates.iloc[both].reset_index(drop=True),
+        line=written.line[both],
+        ring=None if written.ring is None else written.ring[both],
+    )
+    return np.pad(live, ((0, len(idle)), (0, 0))), np.pad(dead, ((0, len(idle)), (0, 0))), pieces

@@ -1,0 +1,354 @@
+"""Program MARK's .inp files, and E-SURGE's headed format."""
+
+import itertools
+import json
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tetrao.base.arrays import Array
+from tetrao.base.errors import InputError, listing
+from tetrao.base.files import PathLike, write_text
+from tetrao.data import cells
+from tetrao.data.encounters import Encounters
+from tetrao.data.grid import cell_text
+from tetrao.data.ringing import matrices
+from tetrao.data.ringing.histories import Written, interpret, split_histories
+from tetrao.data.ringing.request import Request
+from tetrao.data.text import Text
+
+type Record = tuple[int, list[str]]
+
+COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)", re.DOTALL)
+OTHER_DATA = re.compile(r"nest survival|occupancy|chick survival|young survival", re.IGNORECASE)
+OURS = "Tetrao settings:"
+ENDS_ALIVE = "No interval follows the last occasion: in MARK, fix the last r at 0."
+
+
+def uncommented(text: Text) -> tuple[str, list[str]]:
+    """The text with its line breaks kept, and the comments."""
+    comments = []
+
+    def blank(match: re.Match[str]) -> str:
+        if not match[0][2:].endswith("*/") or "/*" in match[0][2:]:
+            line = text.content.count("\n", 0, match.start()) + 1
+            raise InputError(f"{text.name}, line {line}: a comment is never closed. End it with */.")
+        comments.append(match[0][2:-2])
+        return " " + "\n" * match[0].count("\n")
+
+    return COMMENT.sub(blank, text.content), comments
+
+
+def is_inp(content: str) -> bool:
+    """Whether the text starts with a statement, or with a history and numbers and no headings."""
+    start = COMMENT.sub(" ", content[:200_000]).lstrip()
+    history = r"(?=\S*[0-9.]|[A-Z]+\s)[0-9A-Za-z.]{2,}([ \t]+[-+0-9.,eE]+)+\s*(;|\n|\Z)"
+    return bool(
+        re.match(rf"(?i:(recovery\s+matrix|nest\s+survival|known\s+fate)\s+group|proc\s)|{history}", start)
+        or (content.lstrip()[:2] == "/*" and not start)
+    )
+
+
+def _records(content: str) -> list[Record]:
+    if ";" not in content:
+        return [(line, row.split()) for line, row in enumerate(content.split("\n"), 1) if row.strip()]
+    records, line = [], 1
+    for statement in content.split(";"):
+        if words := statement.split():
+            records.append((line + statement.count("\n", 0, statement.index(words[0])), words))
+        line += statement.count("\n")
+    return records
+
+
+def _numbers(name: str, records: list[Record], decimal: str) -> Array:
+    widths = [len(words) for _, words in records]
+    usual = int(np.bincount(widths).argmax())
+    for (line, words), width in zip(records, widths, strict=True):
+        if width != usual or width < 2:
+            cure = (
+                "Look for a missing semicolon or number."
+                if usual > 1
+                else "Put the number of animals after each history."
+            )
+            raise InputError(
+                f"{name}, line {line}: '{' '.join(words)[:60]}' has {width} fields, where {max(usual, 2)} "
+                f"are expected. {cure}"
+            )
+    codes, texts = pd.factorize(np.array([words[1:] for _, words in records], dtype=object).ravel())
+    values = np.array([cells.parse_number(text, decimal) for text in texts], dtype=float)
+    unreadable = np.isnan(values) & ~np.array([text.casefold() in cells.MISSING for text in texts])
+    if unreadable.any():
+        at = int(np.argmax(unreadable[codes]))
+        raise InputError(
+            f"{name}, line {records[at // (usual - 1)][0]}: '{texts[codes[at]][:60]}' is not a number. "
+            "Correct it."
+        )
+    return values[codes].reshape(len(records), -1)
+
+
+def group_labels(name: str, request: Request, columns: int) -> pd.DataFrame:
+    """A row for each column of counts. With several factors the first changes fastest, as in RMark."""
+    groups = {
+        cells.identifier(factor): [str(level) for level in levels]
+        for factor, levels in (request.groups or {}).items()
+    }
+    if all(len(levels) == columns for levels in groups.values()) and (groups or columns == 1):
+        return pd.DataFrame(groups, index=range(columns), dtype=object)
+    if groups and np.prod([len(levels) for levels in groups.values()]) == columns:
+        rows = [row[::-1] for row in itertools.product(*reversed(groups.values()))]
+        return pd.DataFrame(rows, columns=list(groups), dtype=object)
+    example = ",".join(f"g{i}" for i in range(1, min(max(columns, 1), 9) + 1))
+    said = (
+        f"which does not match the groups given ({listing(itertools.chain(*groups.values()))})"
+        if groups
+        else "and the file does not say which are groups and which are covariates"
+    )
+    raise InputError(
+        f"{name}: there are {columns + len(request.covariates or ())} numbers after each history, {said}. "
+        "Name the columns of "
+        f"counts with --groups group={example} (the option 'groups'), and any after them with "
+        "--covariates a,b."
+    )
+
+
+def by_group(
+    text: Text, records: list[Record], counts: Array, covariates: pd.DataFrame, request: Request, form: str
+) -> Written:
+    """A history for each group that has animals."""
+    labels = group_labels(text.name, request, counts.shape[1])
+    lines = np.array([line for line, _ in records])
+    if np.isnan(counts).any():
+        raise InputError(
+            f"{text.name}, line {lines[np.isnan(counts).any(1).argmax()]}: the number of animals is missing."
+        )
+    symbols, alphabet = split_histories(
+        text.name, np.array([words[0] for _, words in records], dtype=object), lines, request.pad
+    )
+    row, group = np.nonzero(
+        (counts != 0) | (~counts.any(1, keepdims=True) & (np.arange(counts.shape[1]) == 0))
+    )
+    frame = pd.concat(
+        [labels.iloc[group].reset_index(drop=True), covariates.iloc[row].reset_index(drop=True)], axis=1
+    )
+    if frame.columns.has_duplicates:
+        raise InputError(f"{text.name}: two groups or covariates have the same name. Rename one.")
+    how = {"format": form, "encoding": text.encoding}
+    if len(labels) > 1:
+        how["count columns"] = listing((" ".join(levels) for levels in labels.to_numpy()), 30)
+    return Written(
+        text.name,
+        symbols[row],
+        alphabet,
+        counts[row, group],
+        frame,
+        lines[row],
+        how,
+        list(text.notes),
+        records=len(records),
+    )
+
+
+def _with_our_settings(name: str, comments: list[str], request: Request) -> Request:
+    """A file that Tetrao wrote names its own groups and intervals."""
+    for comment in comments:
+        if comment.strip().startswith(OURS):
+            try:
+                saved = json.loads(comment.strip()[len(OURS) :])
+                groups = {
+                    str(factor): [str(level) for level in levels]
+                    for factor, levels in saved["groups"].items()
+                }
+                settings: dict[str, Any] = {
+                    "intervals": [float(x) for x in saved["intervals"]],
+                    "occasions": [str(x) for x in saved["occasions"]],
+                    "time_unit": saved["time_unit"] and str(saved["time_unit"]),
+                }
+                if request.groups is None and request.covariates is None:
+                    settings |= {"groups": groups, "covariates": [str(x) for x in saved["covariates"]]}
+            except (ValueError, KeyError, TypeError, AttributeError):
+                raise InputError(
+                    f"{name}: the comment '{OURS}' is damaged. Delete it, and give the options yourself."
+                ) from None
+            return replace(
+                request, **{key: value for key, value in settings.items() if getattr(request, key) is None}
+            )
+    return request
+
+
+def read_inp(text: Text, request: Request) -> Encounters:
+    content, comments = uncommented(text)
+    records = [record for record in _records(content) if record[1][0].lower() != "proc"]
+    if not records:
+        raise InputError(f"{text.name}: there are no histories in the file.")
+    opening = " ".join(records[0][1]).lower()
+    other = OTHER_DATA.match(opening) or (
+        OTHER_DATA.search(comments[0]) if comments and request.layout is None else None
+    )
+    if other:
+        raise InputError(
+            f"{text.name}: these are {other[0].lower()} data, which Tetrao does not model. If they are "
+            "encounter histories after all, give the option 'layout'."
+        )
+    if opening.startswith("known fate"):
+        raise InputError(f"{text.name}: known-fate totals are not read. Give a history for each bird.")
+    if opening.startswith("recovery matrix"):
+        return _recovery_matrices(text, records, request)
+    request = _with_our_settings(text.name, comments, request)
+    values = _numbers(
+        text.name,
+        records,
+        request.options.get("decimal")
+        or (
+            "," if cells.decimal_marks(w for _, words in records[:2000] for w in words[1:]) == {","} else "."
+        ),
+    )
+    names = [cells.identifier(name) for name in request.covariates or ()]
+    if len(names) >= values.shape[1]:
+        raise InputError(
+            f"{text.name}: there are {values.shape[1]} numbers after each history, too few for a count "
+            f"and {len(names)} covariates."
+        )
+    counts, measured = np.split(values, [values.shape[1] - len(names)], axis=1)
+    written = by_group(text, records, counts, pd.DataFrame(measured, columns=names), request, "MARK .inp")
+    written.ends_alive = any(ENDS_ALIVE in comment for comment in comments)
+    return interpret(written, request)
+
+
+def _recovery_matrices(text: Text, records: list[Record], request: Request) -> Encounters:
+    starts = [i for i, (_, words) in enumerate(records) if words[0].lower() == "recovery"]
+    blocks = []
+    for begin, end in itertools.pairwise([*starts, len(records)]):
+        if end - begin < 3:
+            raise InputError(
+                f"{text.name}, line {records[begin][0]}: the matrix needs rows of recoveries, then the "
+                "numbers ringed."
+            )
+        *rows, (last_line, ringed) = records[begin + 1 : end]
+        width = len(rows[0][1])
+        for line, words in records[begin + 1 : end]:
+            if not all(word.isascii() and word.isdigit() and len(word) < 15 for word in words):
+                raise InputError(f"{text.name}, line {line}: a recovery matrix holds only whole numbers.")
+        for i, (line, words) in enumerate(rows):
+            if len(words) != width - i:
+                raise InputError(
+                    f"{text.name}, line {line}: each row of a recovery matrix is one shorter than the "
+                    f"last, so {width - i} numbers are expected."
+                )
+        if len(ringed) != len(rows):
+            raise InputError(
+                f"{text.name}, line {last_line}: the last row must give the number ringed for each of the "
+                f"{len(rows)} rows."
+            )
+        found = np.array([[0] * i + words for i, (_, words) in enumerate(rows)], dtype=float)
+        blocks.append(
+            matrices.Matrix(found, np.array(ringed, dtype=float), np.array([line for line, _ in rows]))
+        )
+    if request.groups is None and len(blocks) > 1:
+        request = replace(
+            request, groups={"group": [" ".join(records[i][1]).rpartition("=")[2].strip() for i in starts]}
+        )
+    how = {"format": "MARK recovery matrix", "encoding": text.encoding}
+    return matrices.recoveries(
+        text.name, blocks, group_labels(text.name, request, len(blocks)), None, how, list(text.notes), request
+    )
+
+
+def is_headed(content: str) -> bool:
+    return COMMENT.sub(" ", content[:200_000]).lstrip()[:2].upper() == "H:"
+
+
+def read_headed(text: Text, request: Request) -> Encounters:
+    (_, headings), *rows = _records(uncommented(text)[0].replace(";", " "))
+    for line, words in rows:
+        if len(words) != len(headings):
+            raise InputError(
+                f"{text.name}, line {line}: there are {len(words)} fields under {len(headings)} headings."
+            )
+    kinds = [heading.upper().partition(":")[0] for heading in headings]
+    if (odd := set(kinds) - {"H", "S", "RC", "COV", "$COV"}) or not rows:
+        raise InputError(
+            f"{text.name}: "
+            f"{f'the heading {odd.pop()} is not one of H:, S:, RC:, COV: and $COV:' if odd else 'there are no histories'}."
+        )
+
+    def numbers(kind: str) -> Array:
+        chosen = [
+            (line, ["", *(w for w, k in zip(words, kinds, strict=True) if k == kind)]) for line, words in rows
+        ]
+        return (
+            _numbers(text.name, chosen, request.options.get("decimal", "."))
+            if kind in kinds
+            else np.empty((len(rows), 0))
+        )
+
+    histories = [
+        (line, ["".join(w for w, k in zip(words, kinds, strict=True) if k == "H")]) for line, words in rows
+    ]
+    if kinds.count("H") > 1 and any(len(words[0]) != kinds.count("H") for _, words in histories):
+        raise InputError(
+            f"{text.name}: each H: column must hold one character. Recode events above 9 as letters."
+        )
+    counts = numbers("S") if "S" in kinds else np.ones((len(rows), 1))
+    counts = np.where(np.nan_to_num(numbers("RC")).any(1, keepdims=True), -np.abs(counts), counts)
+    names = [
+        cells.identifier(heading.partition(":")[2] or f"covariate{i}") for i, heading in enumerate(headings)
+    ]
+    covariates: dict[str, Any] = dict(
+        zip((n for n, k in zip(names, kinds, strict=True) if k == "COV"), numbers("COV").T, strict=True)
+    )
+    for i in (i for i, kind in enumerate(kinds) if kind == "$COV"):
+        usual: dict[str, str] = {}
+        covariates[names[i]] = [usual.setdefault(words[i].casefold(), words[i]) for _, words in rows]
+    if request.groups is None and counts.shape[1] > 1:
+        labels = [h[2:] for h, k in zip(headings, kinds, strict=True) if k == "S"]
+        request = replace(request, groups={"group": [label or str(i) for i, label in enumerate(labels, 1)]})
+    written = by_group(
+        text, histories, counts, pd.DataFrame(covariates, index=range(len(rows))), request, "E-SURGE headed"
+    )
+    return interpret(written, request)
+
+
+def write_inp(data: Encounters, path: PathLike) -> None:
+    """Text covariates become groups, and numeric ones follow the counts."""
+    frame = data.covariates
+    numeric = [name for name in frame if frame[name].dtype.kind in "iuf" and frame[name].notna().all()]
+    factors = (
+        frame.drop(columns=numeric)
+        .astype(object)
+        .map(lambda value: "unknown" if pd.isna(value) else cell_text(value))
+    )
+    combinations = [tuple(row) for row in factors.to_numpy()]
+    groups = {combination: i for i, combination in enumerate(sorted(set(combinations)))}
+    settings = {
+        "groups": {name: [combination[i] for combination in groups] for i, name in enumerate(factors)},
+        "covariates": numeric,
+        "intervals": data.intervals,
+        "occasions": data.occasions,
+        "time_unit": data.time_unit,
+    }
+    escaped = json.dumps(settings).replace("/", "\\u002f").replace(";", "\\u003b")
+    lines = [
+        f"/* {len(data.occasions)} occasions, {len(groups)} groups, {len(numeric)} individual covariates */",
+        f"/* {OURS} {escaped} */",
+    ]
+    if any(len(state) > 1 for state in data.states):
+        lines.append(
+            "/* States: "
+            f"{listing((f'{chr(65 + i)} = {cells.identifier(s)}' for i, s in enumerate(data.states)), 99)} */"
+        )
+    if "simulated" in data.source.how.get("origin", ""):
+        lines.insert(0, "/* Simulated data */")
+    ends_alive = data.has_recoveries and len(data.intervals) < len(data.occasions)
+    lines += [f"/* {ENDS_ALIVE} */"] * ends_alive
+    measured = frame[numeric].to_numpy(dtype=float).tolist()
+    for row, combination in enumerate(combinations):
+        counts = ["0"] * len(groups)
+        counts[groups[combination]] = cell_text(
+            float(-data.count[row] if data.lost[row] else data.count[row])
+        )
+        history = data.history(row)[:-1] + "0" if ends_alive else data.history(row)
+        lines.append(" ".join([history, *counts, *map(cell_text, measured[row])]) + ";")
+    write_text(path, "\r\n".join(lines) + "\r\n")

@@ -1,0 +1,240 @@
+"""The one way in for ringing data: it tells the format, and hands the file to its reader."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Unpack, get_args
+
+import numpy as np
+import pandas as pd
+
+from tetrao.base.errors import InputError, choose, listing, unknown, whole
+from tetrao.data import cells, grid
+from tetrao.data.encounters import Encounters
+from tetrao.data.reading import ReadOptions, TableLike, check_options, open_table, usual_names
+from tetrao.data.ringing import euring, events, inp, matrices, records, tables, totals
+from tetrao.data.ringing.request import HistoryLayout, ModelName, Request, TimeUnit
+from tetrao.data.table import Table
+from tetrao.data.text import Text, decode, read_bytes
+
+RECORD_OPTIONS = ("season_start", "site", "radius", "species", "shot_only", "keep_vague")
+ROLES = {**matrices.USUAL, **tables.USUAL, **events.usual_columns(True), **events.usual_columns(False)}
+
+
+def read_encounters(
+    source: TableLike | Sequence[TableLike],
+    *,
+    model: ModelName | None = None,
+    groups: Mapping[str, Sequence[str]] | None = None,
+    covariates: Sequence[str] | None = None,
+    intervals: Sequence[float] | None = None,
+    time_unit: TimeUnit | None = None,
+    start: float | None = None,
+    occasions: Sequence[str | int] | None = None,
+    states: Sequence[str] | None = None,
+    codes: Mapping[str, str] | None = None,
+    layout: HistoryLayout | None = None,
+    pad: int | None = None,
+    changing: Mapping[str, TableLike] | None = None,
+    columns: Mapping[str, str] | None = None,
+    recoveries: TableLike | Sequence[TableLike] | None = None,
+    season_start: str | None = None,
+    site: Sequence[float] | None = None,
+    radius: float | None = None,
+    species: Sequence[str] | None = None,
+    shot_only: bool = False,
+    keep_vague: bool = False,
+    **options: Unpack[ReadOptions],
+) -> Encounters:
+    """Read histories (.inp, E-SURGE, tables), m-arrays, or raw records (tables, EURING).
+
+    The same characters mean different things under different models, so name the `model` unless the
+    data are live encounters alone. docs/files.md explains each format and option.
+    """
+    check_options(options)
+    for what, value, kind in (
+        ("model", model, ModelName),
+        ("layout", layout, HistoryLayout),
+        ("time unit", time_unit, TimeUnit),
+    ):
+        if value is not None:
+            choose(what, value, get_args(kind.__value__))
+    for role in (columns or {}).keys() - ROLES.keys():
+        raise unknown("role in the option 'columns'", role, ROLES)
+    request = Request(
+        model=model,
+        groups=groups,
+        covariates=_listed(covariates) or None,
+        intervals=intervals,
+        time_unit=time_unit,
+        start=start,
+        occasions=_listed(occasions) or None,
+        states=states,
+        codes=codes,
+        layout=layout,
+        pad=None if pad is None else whole("pad", pad, 1),
+        columns=columns,
+        season_start=season_start,
+        site=site,
+        radius=radius,
+        species=_listed(species) or None,
+        shot_only=shot_only,
+        keep_vague=keep_vague,
+        options=options,
+    )
+    opened = [_open(item, request) for item in _listed(source)]
+    if not opened:
+        raise InputError("No file was given.")
+    first = opened[0]
+    if recoveries is not None or len(opened) > 1 or _holds_records(first, request):
+        request.refuse("raw records", "groups", "start", "layout", "pad")
+        if model == "known-fate" or changing:
+            raise InputError(
+                "Known fates and changing covariates are read from histories, and not from raw records."
+            )
+        return _from_records(opened, [_open(item, request) for item in _listed(recoveries)], request)
+    request.refuse("histories", *RECORD_OPTIONS)
+    if isinstance(first, Text):
+        request.refuse("an .inp file", "columns")
+        return (
+            inp.read_headed(first, request) if inp.is_headed(first.content) else inp.read_inp(first, request)
+        )
+    found = first.find(matrices.USUAL, {r: n for r, n in (columns or {}).items() if r in matrices.USUAL})
+    if {"released", "never"} & found.keys() and not _has(first, request, "ch", tables.USUAL["ch"]):
+        request.refuse("an m-array", "groups", "covariates", "codes")
+        return matrices.read_matrix(first, found, request)
+    first.used.clear()
+    data = tables.read_histories(first, request, changing or {})
+    if absent := [name for name in groups or () if cells.key(name) not in map(cells.key, data.covariates)]:
+        raise InputError(
+            f"{first.name}: 'groups' names the count columns of an .inp file. This table has no column "
+            f"{listing(absent)}."
+        )
+    return data
+
+
+def _listed(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    return [value] if isinstance(value, str | int | os.PathLike | pd.DataFrame) else list(value)
+
+
+def _open(source: TableLike, request: Request) -> Table | Text:
+    if not isinstance(source, pd.DataFrame) and not grid.is_spreadsheet(raw := read_bytes(source)):
+        text = decode(raw, str(source), request.options.get("encoding"))
+        is_table = "separator" in request.options or "header" in request.options
+        if euring.is_euring(text.content) or (
+            not is_table and (inp.is_headed(text.content) or inp.is_inp(text.content))
+        ):
+            return text
+        del text, raw
+    return open_table(source, usual_names(ROLES, request.columns), **request.options)
+
+
+def _has(table: Table, request: Request, role: str, names: Sequence[str]) -> bool:
+    return role in (request.columns or {}) or bool(
+        {cells.key(name) for name in (role, *names)} & set(map(cells.key, table.columns))
+    )
+
+
+def _holds_records(opened: Table | Text, request: Request) -> bool:
+    if isinstance(opened, Text):
+        return euring.is_euring(opened.content)
+    is_dated = any(
+        _has(opened, request, role, ROLES[role] + events.RECOVERY_DATES[role]) for role in ("date", "year")
+    )
+    is_records = (
+        is_dated
+        and _has(opened, request, "ring", tables.RING)
+        and not _has(opened, request, "ch", tables.USUAL["ch"])
+    )
+    # A sheet of histories may well carry each bird's ring and ringing year too.
+    years = (
+        [
+            column
+            for column in tables.occasion_columns(opened, {}, request)[0]
+            if any(c.isdigit() for c in column)
+        ]
+        if is_records
+        else []
+    )
+    return is_records and len(years) < 3
+
+
+def _from_records(
+    ringings: list[Table | Text], recoveries: list[Table | Text], request: Request
+) -> Encounters:
+    if request.model is None and recoveries:
+        request = replace(request, model="live-dead")
+    frames, how, notes, unreadable, headings = [], {}, [], [], {""}
+    has_totals = False
+    for opened, role in [
+        *((o, "ringings" if recoveries else "all") for o in ringings),
+        *((o, "recoveries") for o in recoveries),
+    ]:
+        if isinstance(opened, Text):
+            if not euring.is_euring(opened.content):
+                raise InputError(
+                    f"{opened.name}: this file holds histories, and cannot be joined with other files of "
+                    "records."
+                )
+            table, lines = euring.read_euring(opened)
+            unreadable += [(table.name, line, "not a whole EURING record") for line in lines]
+        else:
+            table = opened
+        found = events.find_columns(table, request, role == "recoveries")
+        is_totals = role == "ringings" and "count" in found and "ring" not in found
+        has_totals |= is_totals
+        if not has_totals:
+            table.require(found, "ring")
+        frames.append(_events(table, found, request, role, has_totals))
+        source = table.source() if opened is table else replace(table.source(), how=table.how)
+        how |= (
+            source.how
+            if not how
+            else {f"{role} in {table.name}": "; ".join(f"{k}: {v}" for k, v in source.how.items())}
+        )
+        notes += source.notes
+        headings |= set(map(cells.key, table.columns))
+    for name in (request.columns or {}).values():
+        if cells.key(name) not in headings:
+            raise InputError(
+                f"{ringings[0].name}: no file has the column '{name}' that the option 'columns' names."
+            )
+    ledger = records.Ledger(pd.concat(frames, ignore_index=True), request, ringings[0].name, notes)
+    data = totals.from_totals(ledger, how) if has_totals else records.to_histories(ledger, how)
+    if not unreadable:
+        return data
+    aside = pd.concat(
+        [pd.DataFrame(unreadable, columns=["file", "line", "reason"]), data.set_aside], ignore_index=True
+    )
+    return replace(data, records=data.records + len(unreadable), set_aside=aside)
+
+
+def _events(
+    table: Table, found: dict[str, str], request: Request, role: str, has_totals: bool
+) -> pd.DataFrame:
+    if role == "ringings" and {"recovery_date", "recovery_year"} & found.keys():
+        # A row for each bird: its fate belongs to the recovery, and not to the ringing.
+        found = {
+            r: c
+            for r, c in found.items()
+            if r not in ("event", "dead", "condition_code", "circumstances_code", "accuracy_code")
+        }
+    frame = events.read_events(table, found, request, role)
+    if has_totals and role == "ringings":
+        table.require(found, "count")
+        frame["count"] = table.numbers(found["count"], whole=True, low=0, required=True)
+    elif has_totals:
+        if not {"ringing_date", "ringing_year"} & found.keys():
+            table.require(found, "ringing_year")
+        frame["ringed_early"], frame["ringed_late"] = events.read_dates(table, found, "ringing_")
+    elif role == "recoveries" and {"ringing_date", "ringing_year"} & found.keys():
+        blank = np.all([table.is_missing(found[part]) for part in ("date", "year") if part in found], axis=0)
+        if blank.any():
+            table.note(
+                f"{blank.sum()} rows of {table.name} have no date of recovery, and were taken for birds "
+                "never recovered."
+            )
+        frame = frame[~blank]
+    return frame
