@@ -12,10 +12,21 @@ if TYPE_CHECKING:
     from tetrao.base.errors import InputError, NotConvergedError
     from tetrao.data.census import read_census
     from tetrao.data.examples import example
+    from tetrao.data.ringing.plan import releases
+    from tetrao.data.ringing.read import read_encounters
     from tetrao.inference.fitting import fit
     from tetrao.inference.result import Fit
     from tetrao.inference.store import load
     from tetrao.models.black_grouse import BlackGrouseRicker
+    from tetrao.models.encounter.kinds import (
+        CJS,
+        KnownFate,
+        LiveDead,
+        Movement,
+        Multistate,
+        MultistateLiveDead,
+        Recovery,
+    )
     from tetrao.simulation.black_grouse import BlackGrouse
     from tetrao.simulation.forecast import Forecast, project
     from tetrao.simulation.policies import Effort, Escapement, NoHarvest, Proportional, Quota, Threshold
@@ -26,10 +37,13 @@ _EXPORTS = {
     "base.errors": "InputError NotConvergedError",
     "data.census": "read_census",
     "data.examples": "example",
+    "data.ringing.plan": "releases",
+    "data.ringing.read": "read_encounters",
     "inference.fitting": "fit",
     "inference.result": "Fit",
     "inference.store": "load",
     "models.black_grouse": "BlackGrouseRicker",
+    "models.encounter.kinds": "CJS Recovery LiveDead Multistate MultistateLiveDead Movement KnownFate",
     "simulation.black_grouse": "BlackGrouse",
     "simulation.forecast": "project Forecast",
     "simulation.policies": "NoHarvest Effort Proportional Threshold Escapement Quota",
@@ -39,6 +53,7 @@ _EXPORTS = {
 _HOMES = {name: home for home, names in _EXPORTS.items() for name in names.split()}
 
 __all__ = [
+    "CJS",
     "BlackGrouse",
     "BlackGrouseRicker",
     "Effort",
@@ -46,10 +61,16 @@ __all__ = [
     "Fit",
     "Forecast",
     "InputError",
+    "KnownFate",
+    "LiveDead",
+    "Movement",
+    "Multistate",
+    "MultistateLiveDead",
     "NoHarvest",
     "NotConvergedError",
     "Proportional",
     "Quota",
+    "Recovery",
     "Threshold",
     "__version__",
     "example",
@@ -58,6 +79,8 @@ __all__ = [
     "optimise",
     "project",
     "read_census",
+    "read_encounters",
+    "releases",
     "run_study",
     "sweep",
 ]

@@ -40,7 +40,9 @@ class _ForgivingCache(FunctionCache):
         try:
             found = super().load_overload(sig, target_context)
             # Two runs that save at once can leave one signature's code under another's name.
-            return found if found is None or found.signature.args == tuple(normalize_signature(sig)[0]) else None
+            return (
+                found if found is None or found.signature.args == tuple(normalize_signature(sig)[0]) else None
+            )
         except Exception:
             with contextlib.suppress(OSError):
                 self.flush()

@@ -74,6 +74,13 @@ class Laplace:
         self._point = x.copy()
         return x, value + len(hidden) / 2 * np.log(2 * np.pi) - np.log(np.diag(factor[0])).sum()
 
+    def axes(self, point: Array) -> Array:
+        """Steps of one conditional SD in the latent variables, a row for each."""
+        factor = linalg.cholesky(information(self._joint, point, 1e-4, self._hidden))
+        steps = np.zeros((len(self._hidden), len(point)))
+        steps[:, self._hidden] = linalg.inv(factor).T
+        return steps
+
     def __call__(self, parameters: Array) -> tuple[float, Array]:
         value = self.mode(parameters)[1]
         if not np.isfinite(value):

@@ -38,6 +38,10 @@ def _real(**more: Any) -> dict[str, Any]:
     return {"type": float, "metavar": "X", **more}
 
 
+def _words(help: str) -> dict[str, Any]:
+    return {"type": values.words, "metavar": "A,B", "help": help}
+
+
 def _switch(help: str) -> dict[str, Any]:
     return {"action": "store_true", "help": help}
 
@@ -62,6 +66,27 @@ DATA: Options = {
         values.named_value, "NAME=VALUE", dest="options", help="any other setting, as in a study file"
     ),
 }
+RINGING: Options = {
+    "--groups": _merged(values.named_list, "sex=M,F", help="name the count columns of an .inp file"),
+    "--covariates": _words("the columns after the counts, or the columns of records to keep"),
+    "--intervals": {"type": values.words, "metavar": "1,0.5,...", "help": "the lengths of the intervals"},
+    "--time-unit": {"metavar": "UNIT", "help": "of the intervals: day, week, month or year"},
+    "--start": _real(help="the label of the first occasion, such as 1981"),
+    "--occasions": _words("labels; for records, years (1990-2005) or ranges (2003-11-01/2003-11-15)"),
+    "--states": _words("the states, in order"),
+    "--codes": _merged(values.pairs, "1=alive,2=dead", help="what the codes or event labels mean"),
+    "--layout": {"help": "live, pairs (LDLD) or coded"},
+    "--pad": _count(help="restore the leading zeros of histories, to this length"),
+    "--ringings": {"action": "append", "metavar": "FILE", "help": "a further file of ringing records"},
+    "--recoveries": {"action": "append", "metavar": "FILE", "help": "a file of re-encounters"},
+    "--season-start": {"metavar": "MM-DD", "help": "the day on which each year of records starts"},
+    "--site": {"type": values.words, "metavar": "LAT,LON", "help": "with --radius, makes states by distance"},
+    "--radius": _real(help="km"),
+    "--species": _words("EURING codes or scientific names, or all"),
+    "--shot-only": _switch("use only the deaths by shooting"),
+    "--keep-vague": _switch("use records whose dates could lie in another interval"),
+}
+DATA |= RINGING
 MODELLING: Options = {
     "-f --formula": {
         "action": "append",
@@ -72,6 +97,17 @@ MODELLING: Options = {
     "--prior": _merged(
         values.named_text, "NAME=DISTRIBUTION", dest="priors", help="such as 'survival=Beta(7, 3)'"
     ),
+    "--fix": _merged(values.named_value, "'p[time=3]=0'", dest="fixed", help="a fixed value"),
+    "--by-occasion": _merged(
+        values.named_series, "flood=0,1,1", help="a covariate of the occasions or intervals"
+    ),
+    "--initial-age": {
+        "type": values.age,
+        "metavar": "AGE",
+        "help": "a number, a column, or 'class[young]=0,class[old]=1'",
+    },
+    "--age-classes": _words("the ages at which the classes of `age` begin, such as 0,1"),
+    "--family": {"help": "gaussian, lognormal, poisson, negative-binomial or binomial"},
     "--form": {"help": "the model's form, such as counts for black-grouse"},
     "--site-effects": _switch("let the sites differ"),
 }
@@ -81,6 +117,8 @@ FITTING: Options = {
     "--chains": _count(help="default: 4"),
     "--draws": _count(help="for each chain; default: 1000, and more if needed"),
     "--tune": _count(help="warm-up draws; default: 600"),
+    "--starts": _count(help="starting points for mle"),
+    "--c-hat": _real(help="overdispersion, for the standard errors and QAICc of mle"),
     "--target-accept": _real(help="nearer 1 takes smaller steps"),
     **SEED,
 }
@@ -142,7 +180,16 @@ COMMANDS: dict[str, tuple[str, str, Options]] = {
         "data, models, checks, projections and report from one file",
         {"study": {"metavar": "STUDY.toml"}, **FOLDER},
     ),
-    "inspect": ("data:inspect", "what was read, and what looks wrong", DATA),
+    "inspect": (
+        "data:inspect",
+        "what was read, and what looks wrong",
+        {**DATA, "--out": {"metavar": "FILE.csv", "help": "write the records set aside"}},
+    ),
+    "export": (
+        "data:export",
+        "write ringing data as an .inp file for MARK",
+        {**DATA, "--out": {"metavar": "FILE.inp", "required": True}},
+    ),
     "fit": (
         "fits:fit",
         "fit a model",

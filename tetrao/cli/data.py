@@ -1,21 +1,47 @@
 """Commands that only read data."""
 
-from pathlib import Path
 from typing import Any
 
-from tetrao.cli.output import Output
+from tetrao.base.errors import InputError
+from tetrao.base.files import write_csv
+from tetrao.cli.output import Output, check_destination
+from tetrao.data.encounters import Encounters
 from tetrao.models import catalogue
 from tetrao.study.assemble import read_data
 from tetrao.study.settings import share_out
 
 
-def read(model: str, file: str, options: dict[str, Any] | None = None, **settings: Any) -> Any:
-    (reading,) = share_out(
-        settings | (options or {}), f"Reading {model} data", catalogue.reader(model), reserved=("model",)
-    )
-    return read_data(model, Path(file), reading)
+def take_data(given: dict[str, Any]) -> tuple[str, Any, dict[str, Any]]:
+    """Remove the model's name and its files from the options given, and return them with the settings."""
+    files = [given.pop("file"), *given.pop("ringings", ())]
+    check_destination(given.get("out"), *files, *given.get("recoveries", ()))
+    settings = {name: given.pop(name) for name in list(given) if name not in ("model", "out")}
+    options = settings.pop("options", {})
+    return given["model"], files if len(files) > 1 else files[0], settings | options
+
+
+def read(given: dict[str, Any], *, ringing_only: bool = False) -> Any:
+    model, files, settings = take_data(given)
+    (reading,) = share_out(settings, f"Reading {model} data", catalogue.reader(model), reserved=("model",))
+    data = read_data(model, files, reading)
+    if ringing_only and not isinstance(data, Encounters):
+        raise InputError(f"This is for ringing data, and {model} is not a ringing model.")
+    return data
 
 
 def inspect(**given: Any) -> Output:
-    data = read(**given)
+    data = read(given, ringing_only="out" in given)
+    if "out" in given:
+        write_csv(given["out"], data.set_aside)
     return Output(data, {**data._facts(), "read": data.source.how, "notes": data.source.notes})
+
+
+def export(**given: Any) -> Output:
+    data = read(given, ringing_only=True)
+    data.to_inp(given["out"])
+    aside = (
+        f" {len(data.set_aside)} records were set aside: see `tetrao inspect`." if len(data.set_aside) else ""
+    )
+    return Output(
+        f"Wrote {data._extent()} to {given['out']}.{aside}", {"out": given["out"], "animals": data.animals}
+    )

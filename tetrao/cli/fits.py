@@ -1,29 +1,21 @@
 """Commands that make or examine a fit."""
 
-from pathlib import Path
 from typing import Any
 
 from tetrao.base.files import replacing
 from tetrao.base.progress import say
+from tetrao.cli.data import take_data
 from tetrao.cli.output import Output, check_destination
 from tetrao.inference import fitting
 from tetrao.inference.store import load
 from tetrao.study.assemble import make_model, split_settings
 
 
-def fit(
-    model: str,
-    file: str,
-    out: str | None = None,
-    describe: bool = False,
-    options: dict[str, Any] | None = None,
-    **settings: Any,
-) -> Output:
-    check_destination(out, file)
-    reading, modelling, sampling = split_settings(
-        model, settings | (options or {}), f"The {model} model", fitting.fit
-    )
-    described = make_model(model, Path(file), reading, modelling)
+def fit(describe: bool = False, **given: Any) -> Output:
+    model, files, settings = take_data(given)
+    out = given.get("out")
+    reading, modelling, sampling = split_settings(model, settings, f"The {model} model", fitting.fit)
+    described = make_model(model, files, reading, modelling)
     if describe:
         return Output(described, {"model": model, "priors": described.priors})
     result = fitting.fit(described, **sampling)

@@ -40,3 +40,23 @@ def named_value(text: str) -> dict[str, Any]:
         }
     except ValueError:
         return {name: {"True": True, "False": False}.get(value, value)}
+
+
+def _number_or_text(word: str) -> float | str | None:
+    try:
+        return None if word.upper() == "NA" else float(word)
+    except ValueError:
+        return word
+
+
+def named_series(text: str) -> dict[str, list[Any]]:
+    name, value = pair(text)
+    return {name: [_number_or_text(word) for word in words(value)]}
+
+
+def age(text: str) -> Any:
+    return (
+        {name: _number_or_text(value) for name, value in pairs(text).items()}
+        if "=" in text
+        else _number_or_text(text)
+    )

@@ -16,7 +16,7 @@ from tetrao.base.parallel import core_count
 from tetrao.base.progress import say
 from tetrao.base.version import __version__
 from tetrao.data.storage import fingerprint
-from tetrao.inference import convergence
+from tetrao.inference import convergence, redundancy
 from tetrao.inference.result import Fit
 from tetrao.models.base import Model, Values
 from tetrao.models.labelled import labelled
@@ -47,6 +47,8 @@ def fit(
     """
     if not isinstance(model, Model):
         raise InputError(f"fit needs a model, such as CJS(birds), and not {type(model).__name__}.")
+    if getattr(model.data, "is_plan", False):
+        raise InputError("These releases have no encounters yet. Fit the result of the model's `simulate`.")
     seed = settle_seed(seed)
     if choose("method", method, ("nuts", "mle")) == "mle":
         from tetrao.inference.mle import maximise
@@ -153,4 +155,5 @@ def _sample(
     }
     notes += model._findings(values)
     record = {"settings": asdict(settings), "seconds": seconds, "convergence": asdict(state), "notes": notes}
+    record |= redundancy.examine(model, density)
     return xr.DataTree.from_dict(groups), record, values

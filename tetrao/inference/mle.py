@@ -15,11 +15,11 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from tetrao.base import limits
+from tetrao.base import limits, optimum
 from tetrao.base.arrays import Array
 from tetrao.base.errors import InputError, whole
 from tetrao.base.progress import progress_bar
-from tetrao.inference import optimum, redundancy
+from tetrao.inference import redundancy
 from tetrao.inference.intervals import STEP
 from tetrao.models.base import Model, Values
 from tetrao.models.labelled import labelled
@@ -32,11 +32,12 @@ class Problem:
     objective: optimum.Objective
     start: Array
     values: Callable[[Array], Values]  # at each row of points
-    is_approximate: bool = False
+    laplace: optimum.Laplace | None = None
+    constant: float = 0.0
 
 
 def _problem(model: Model) -> Problem:
-    if direct := model._direct():
+    if not model._latent() and (direct := model._direct()):
         return Problem(*direct)
     from tetrao.inference.fitting import trace
 
@@ -45,12 +46,7 @@ def _problem(model: Model) -> Problem:
         return Problem(density.joint.value_and_gradient, density.start, density.values)
     limits.within("The number of random effects", density.is_latent.sum(), MOST_LATENT, "Use method 'nuts'.")
     laplace = optimum.Laplace(density.joint.value_and_gradient, density.start, density.is_latent)
-    return Problem(
-        laplace,
-        density.start[~density.is_latent],
-        lambda points: density.values(np.array([laplace.mode(x)[0] for x in points])),
-        True,
-    )
+    return Problem(laplace, density.start[~density.is_latent], density.values, laplace, model._constant())
 
 
 def maximise(
@@ -67,7 +63,7 @@ def maximise(
     with threadpool_limits(1), progress_bar("Maximising", count + 1, progress) as show:
         for attempt in range(count):
             start = problem.start + (rng.normal(0, 1, len(problem.start)) if attempt else 0)
-            peaks.append(optimum.climb(problem.objective, start, 1e-11 if problem.is_approximate else 1e-15))
+            peaks.append(optimum.climb(problem.objective, start, 1e-11 if problem.laplace else 1e-15))
             show(attempt + 1)
         best, value = max(peaks, key=lambda peak: peak[1])
         if not np.isfinite(value):
@@ -75,12 +71,14 @@ def maximise(
                 "The data are impossible at every starting point. Look for a fixed value that rules them out."
             )
         points, axes, rank, gain = _about(problem, model, best, c_hat, rng)
+        if problem.laplace:
+            points, axes = _with_latent_axes(problem.laplace, points, axes)
         values = model._complete(problem.values(points))
     lower = sum(peak[1] < value - 0.01 for peak in peaks)
     notes = [f"{lower} of {count} starts ended on a lower peak; the highest is reported."] if lower else []
-    if problem.is_approximate:
+    if problem.laplace:
         notes.append("Random effects and hidden states were integrated out by Laplace's approximation.")
-    minus2, size = -2 * (value - model._constant()), model._sample_size()
+    minus2, size = -2 * (value - problem.constant), model._sample_size()
     penalty = 2 * rank * size / (size - rank - 1) if size > rank + 1 else None
     likelihood = {
         "minus2loglik": minus2,
@@ -93,8 +91,6 @@ def maximise(
         "axes": axes,
         "at_peak": bool(gain < 0.01),
     }
-    # Latent values at their mode have no honest standard error, so only the parameters are kept.
-    values = {name: array for name, array in values.items() if model._known[name].role != "latent"}
     record = {
         "settings": {"starts": count},
         "seconds": {"compile": ready - began, "sample": time.perf_counter() - ready},
@@ -108,9 +104,7 @@ def _about(
     problem: Problem, model: Model, best: Array, c_hat: float, rng: np.random.Generator
 ) -> tuple[Array, int, int, float]:
     """The points to keep, the number of covariance axes, the rank, and the log-likelihood still to gain."""
-    matrix = np.nan_to_num(
-        optimum.information(problem.objective, best, 1e-2 if problem.is_approximate else 1e-5)
-    )
+    matrix = np.nan_to_num(optimum.information(problem.objective, best, 1e-2 if problem.laplace else 1e-5))
     flat, rank = np.empty((0, len(best))), len(best)
     if not model._latent():
 
@@ -134,4 +128,13 @@ def _about(
         len(steps),
         rank,
         gain,
+    )
+
+
+def _with_latent_axes(laplace: optimum.Laplace, points: Array, axes: int) -> tuple[Array, int]:
+    """A year's estimate is uncertain even where the parameters are known, so its own error is added."""
+    whole = np.array([laplace.mode(point)[0] for point in points])
+    steps = STEP * laplace.axes(whole[0])
+    return np.vstack([whole[: 1 + axes], whole[0] + steps, whole[1 + axes :], whole[0] - steps]), axes + len(
+        steps
     )

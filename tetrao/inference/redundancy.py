@@ -1,10 +1,12 @@
 """Directions in which parameters can move without changing the probability of anything observed."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from tetrao.base.arrays import Array
+from tetrao.models.base import Model
 
 STEP = 1e-5
 FLAT = 1e-7  # of the largest singular value; the differences are good to about 1e-10
@@ -27,3 +29,26 @@ def flat_directions(cells: Callable[[Array], Array], point: Array, count: int | 
     count = int((singular <= FLAT * singular[0]).sum()) if count is None else count
     flat = directions[len(point) - count :] / sizes
     return np.linalg.qr(flat.T)[0].T if count else flat
+
+
+def examine(model: Model, density: Any) -> dict[str, Any]:
+    """The rank of the information matrix, and the estimates that move along its flat directions.
+
+    It is taken at an ordinary point, so that it speaks of the model and data and not of one estimate.
+    """
+    if direct := model._direct():
+        _, start, values = direct
+    elif not model._latent():
+        start, values = density.start, density.values
+    else:
+        return {}
+    point = start + np.random.default_rng(0).uniform(-0.3, 0.3, len(start))
+    flat = flat_directions(lambda points: model._cells(values(points)), point)
+    found: dict[str, Any] = {"rank": [len(point) - len(flat), len(point)], "confounded": {}}
+    if len(flat):
+        ahead, behind = (model._complete(values(point + sign * STEP * flat)) for sign in (1, -1))
+        for name, a in ahead.items():
+            moves = np.linalg.norm((a - behind[name]).reshape(len(flat), -1), axis=0) / (2 * STEP)
+            if (moves > 1e-5).any():
+                found["confounded"][name] = np.flatnonzero(moves > 1e-5).tolist()
+    return found

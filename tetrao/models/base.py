@@ -13,7 +13,8 @@ import pandas as pd
 
 from tetrao.base.arrays import Array, settle_seed
 from tetrao.base.display import Shown
-from tetrao.base.errors import InputError, listing, whole
+from tetrao.base.draws import find_label, split_reference
+from tetrao.base.errors import InputError, choose, listing, number, whole
 from tetrao.models.components.priors import Priors
 
 if TYPE_CHECKING:
@@ -143,6 +144,42 @@ class Model(Shown, ABC):
         raise InputError(
             f"The {self.kind} model has no formulas to predict from. Use `project` for a forecast."
         )
+
+    def _from_natural(self, given: Values) -> Values:
+        """The parameters that the likelihood needs, from those that a user states. NaN is unstated."""
+        return given
+
+    def _truth(self, stated: Mapping[str, Any]) -> Values:
+        """One draw, from values such as {"phi": 0.6, "p[time=3]": 0.2}. A later entry overrides an
+        earlier.
+        """
+        known = {name: q for name, q in self._known.items() if q.role != "latent"}
+        given = {name: np.full((1, *q.shape), np.nan) for name, q in known.items()}
+        for reference, value in stated.items():
+            name, at = split_reference(reference)
+            quantity = known[choose("parameter", name, known)]
+            place = {choose(f"dimension of {name}", dim, quantity.levels): level for dim, level in at.items()}
+            index = tuple(
+                find_label(place[d], list(labels), d) if d in place else slice(None)
+                for d, labels in quantity.levels.items()
+            )
+            low, high = {"probability": (0, 1), "positive": (0, np.inf), "real": (-np.inf, np.inf)}[
+                quantity.scale
+            ]
+            numbers = np.reshape(
+                [number(reference, v, low, high) for v in np.ravel(value).tolist()], np.shape(value)
+            )
+            try:
+                given[name][(0, *index)] = numbers
+            except ValueError:
+                raise InputError(
+                    f"{reference} takes one value, or one for each of {listing(quantity.levels)} "
+                    f"{quantity.shape}."
+                ) from None
+        values = self._from_natural(given)
+        if missing := [name for name, value in values.items() if np.isnan(value).any()]:
+            raise InputError(f"A true value is needed for {listing(missing)}.")
+        return values
 
     def _curves(self, values: Values) -> list[Curve]:
         return []

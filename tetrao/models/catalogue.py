@@ -5,8 +5,16 @@ from typing import Any
 
 from tetrao.base.errors import choose
 
+_ENCOUNTERS = "ringing.read:read_encounters"
 # name: (the model's module and class, its reader's module and function)
 MODELS = {
+    "cjs": ("encounter.kinds:CJS", _ENCOUNTERS),
+    "recovery": ("encounter.kinds:Recovery", _ENCOUNTERS),
+    "live-dead": ("encounter.kinds:LiveDead", _ENCOUNTERS),
+    "multistate": ("encounter.kinds:Multistate", _ENCOUNTERS),
+    "multistate-live-dead": ("encounter.kinds:MultistateLiveDead", _ENCOUNTERS),
+    "movement": ("encounter.kinds:Movement", _ENCOUNTERS),
+    "known-fate": ("encounter.kinds:KnownFate", _ENCOUNTERS),
     "black-grouse": ("black_grouse:BlackGrouseRicker", "census:read_census"),
 }
 

@@ -77,6 +77,9 @@ class SeasonalModel(Model):
                         derived[f"{stage.rate}_by_site"] = expit(logit(rate) + effect)
         return derived
 
+    def _from_natural(self, given: Values) -> Values:
+        return {name: given[name] for name in self._priors}
+
     def _add_to(self, model: Any) -> None:
         sloped = [stage for stage in self._stages if stage.slope and stage.rate_scale == "log"]
         for name in self._priors:

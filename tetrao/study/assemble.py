@@ -1,7 +1,6 @@
 """Models and populations from names and settings, for study files and the command line alike."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tetrao.base.errors import InputError, unknown
@@ -14,7 +13,7 @@ if TYPE_CHECKING:
     from tetrao.simulation.population import Population
 
 # Settings that name a further file, which in a study is relative to the study file.
-FILE_SETTINGS = ("recoveries", "ringing_totals", "by_occasion", "ages", "seasons")
+FILE_SETTINGS = ("recoveries", "by_occasion", "changing")
 
 
 def _with_formulas(kind: str, settings: Mapping[str, Any], place: str) -> dict[str, Any]:
@@ -48,12 +47,12 @@ def split_settings(kind: str, settings: Mapping[str, Any], place: str, *more: An
     return share_out(_with_formulas(kind, settings, place), place, *takers, reserved=("progress", "model"))
 
 
-def read_data(kind: str, file: Path, settings: Mapping[str, Any]) -> Any:
+def read_data(kind: str, file: Any, settings: Mapping[str, Any]) -> Any:
     reader = catalogue.reader(kind)
     return reader(file, **settings, **({"model": kind} if "model" in keywords(reader) else {}))
 
 
-def make_model(kind: str, file: Path, reading: Mapping[str, Any], modelling: Mapping[str, Any]) -> "Model":
+def make_model(kind: str, file: Any, reading: Mapping[str, Any], modelling: Mapping[str, Any]) -> "Model":
     return catalogue.model_class(kind)(read_data(kind, file, reading), **modelling)
 
 

@@ -203,7 +203,7 @@ class Run:
 
     def _fit_file(self, name: str) -> str:
         plan = self.study.models[name]
-        return plan.file.name if plan.kind == "saved" else f"{name}.nc"
+        return plan.files[0].name if plan.kind == "saved" else f"{name}.nc"
 
     def write(self, folder: Path) -> None:
         self._say("Writing the report")

@@ -27,23 +27,23 @@ HEAD = {"format": int, "title": str, "description": str, "simulated": bool, "see
 @dataclass(frozen=True)
 class ModelPlan:
     kind: str  # or "saved", for a fit made earlier
-    file: Path
+    file: Any  # a path, or several for raw records
     reading: dict[str, Any]
     modelling: dict[str, Any]
     fitting: dict[str, Any]
 
     @property
     def files(self) -> list[Path]:
-        more = [value for name, value in (self.reading | self.modelling).items() if name in FILE_SETTINGS]
-        return [
-            self.file,
-            *(
-                Path(f)
-                for value in more
-                for f in (value if isinstance(value, list) else [value])
-                if isinstance(f, str | Path)
-            ),
-        ]
+        def named(value: Any) -> list[Path]:
+            inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+            return (
+                [Path(value)]
+                if isinstance(value, str)
+                else [Path(item) for item in inner if isinstance(item, str)]
+            )
+
+        settings = self.reading | self.modelling
+        return [file for value in (self.file, *map(settings.get, FILE_SETTINGS)) for file in named(value)]
 
 
 @dataclass(frozen=True)
@@ -93,6 +93,8 @@ def _take(settings: dict[str, Any], name: str, kind: Any, place: str) -> Any:
 
 
 def _beside(folder: Path, value: Any) -> Any:
+    if isinstance(value, dict):  # lists within it are values, and not files
+        return {key: item if isinstance(item, list) else _beside(folder, item) for key, item in value.items()}
     if isinstance(value, list):
         return [_beside(folder, item) for item in value]
     return str(folder / value.replace("\\", "/")) if isinstance(value, str) else value
@@ -104,14 +106,14 @@ def _model(folder: Path, name: str, settings: dict[str, Any], place: str) -> Mod
             f"{place}: a model's name becomes part of file names, so use only letters, digits, - and _."
         )
     if "saved" in settings:
-        file = Path(_beside(folder, _take(settings, "saved", str, place)))
+        file = _beside(folder, _take(settings, "saved", str, place))
         if settings:
             raise InputError(
                 f"{place}: a saved fit takes no other setting, such as '{next(iter(settings))}'."
             )
         return ModelPlan("saved", file, {}, {}, {})
     kind = choose("model", _take(settings, "model", str, place), MODELS)
-    file = Path(_beside(folder, _take(settings, "data", str, place)))
+    file = _beside(folder, _take(settings, "data", str | list[str], place))
     settings = {
         key: _beside(folder, value) if key in FILE_SETTINGS else value for key, value in settings.items()
     }

@@ -1,0 +1,89 @@
+"""Posterior predictive checks of ringing data."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tetrao.base.arrays import Array, distinct_rows, ranges
+from tetrao.base.errors import InputError
+from tetrao.data import tallies
+from tetrao.data.encounters import Encounters
+from tetrao.models.base import Discrepancy, Predictive, Values, some_draws
+from tetrao.models.encounter.simulate import simulate
+
+if TYPE_CHECKING:
+    from tetrao.models.encounter.model import EncounterModel
+
+# Large data sets get fewer replicates, down to this many.
+FEWEST, CELL_BUDGET = 100, 20_000_000
+MEANINGS = {
+    "transience": (
+        "newly marked birds are met again less often than the model expects: try `first` or age in survival",
+        "newly marked birds are met again more often than the model expects: try `first` or age in survival",
+    ),
+    "trap response": (
+        "birds caught on one occasion are caught more often on the next: try `trap` in p",
+        "birds caught on one occasion avoid capture on the next: try `trap` in p",
+    ),
+    "heterogeneity": (
+        "some birds are always easier to catch than others, which biases survival low: try a covariate in p",
+        "",
+    ),
+}
+
+
+def m_array_cells(model: "EncounterModel") -> tuple[Array, Array]:
+    """Each cell's place in the m-array, and for each place its release occasion, state and outcome."""
+    layout = model._layout
+    block = np.repeat(np.arange(len(layout.sizes)), layout.sizes)
+    keys = (
+        layout.block_time[block],
+        layout.block_state[block],
+        ranges(np.zeros_like(layout.sizes), layout.sizes),
+    )
+    first, place = distinct_rows(*keys)
+    return place, np.column_stack([key[first] for key in keys])
+
+
+def _statistics(data: Encounters) -> dict[str, float]:
+    return {
+        "transience": tallies.transience(data),
+        "trap response": tallies.trap_response(data),
+        "heterogeneity": tallies.heterogeneity(data),
+    }
+
+
+def predictive(model: "EncounterModel", values: Values, rng: np.random.Generator) -> Predictive:
+    layout = model._layout
+    inputs = model._inputs(
+        some_draws(values, max(FEWEST, CELL_BUDGET // (len(layout.counts) + 20 * model.data.live.size)))
+    )
+    place, keys = m_array_cells(model)
+    observed = np.bincount(place, layout.counts)
+    expected, replicated = np.empty((2, len(inputs), len(observed)))
+    for i, x in enumerate(inputs):
+        probabilities = layout.probabilities(x)
+        expected[i] = np.bincount(place, probabilities * np.repeat(layout.releases, layout.sizes))
+        replicated[i] = np.bincount(place, layout.draw(probabilities, rng))
+    real, fake = (((np.sqrt(counts) - np.sqrt(expected)) ** 2).sum(1) for counts in (observed, replicated))
+    tests = [
+        Discrepancy(
+            "m-array fit",
+            real,
+            fake,
+            "the m-array strays further from the model than chance allows, so the intervals are too narrow",
+        )
+    ]
+    if not model.data.pooled and "p" in model._rates:
+        try:
+            simulated = [_statistics(simulate(model, x, rng)) for x in inputs]
+        except InputError:
+            simulated = []
+        for name, value in _statistics(model.data).items():
+            others = np.array([statistics[name] for statistics in simulated])
+            if others.size and np.ptp(others) > 0:
+                tests.append(Discrepancy(name, value, others, *MEANINGS[name]))
+    met = (keys[:, 2] > 0) & (expected.max(0) > 0)
+    return Predictive(
+        {"Birds in each m-array cell": (observed[met], replicated[:, met])} if met.any() else {}, tests
+    )

@@ -1,0 +1,185 @@
+"""One parameter of a ringing model: its formula, its fixed values and the distinct cases that it has."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tetrao.base.arrays import Array, distinct_rows, expit
+from tetrao.base.draws import same_label
+from tetrao.base.errors import InputError
+from tetrao.models.base import Values
+from tetrao.models.components.design import Terms
+from tetrao.models.components.expressions import as_factor, column, resolve
+from tetrao.models.components.formula import parse
+from tetrao.models.components.predictor import Defaults, Predictor
+from tetrao.models.components.priors import Priors
+from tetrao.models.encounter.variables import Variables
+
+
+@dataclass(frozen=True)
+class RateKind:
+    name: str
+    meaning: str
+    is_detection: bool = False  # belongs to the occasion that ends an interval
+    needs_next_occasion: bool = False  # says nothing in an interval that no occasion follows
+    is_movement: bool = False
+    default: str = "~ 1"
+
+
+@dataclass(frozen=True)
+class Fixed:
+    text: str
+    where: dict[str, list[str]]
+    value: float
+
+    def matches(self, frame: pd.DataFrame) -> Array:
+        chosen = np.ones(len(frame), dtype=bool)
+        for name, wanted in self.where.items():
+            values = as_factor(column(frame, name))
+            chosen &= np.array([any(same_label(level, w) for w in wanted) for level in values.categories])[
+                values.codes
+            ]
+        return chosen
+
+
+class Rate:
+    """`case` maps (row, state, destination or trap) to a case, or to -1 where the parameter does not
+    apply.
+    """
+
+    def __init__(
+        self,
+        kind: RateKind,
+        formula: str | None,
+        fixed: Mapping[str, tuple[Mapping[str, str], float]],
+        variables: Variables,
+        states: tuple[str, ...],
+    ) -> None:
+        self.kind, self.name, self.states = kind, kind.name, states
+        self.shift = int(kind.is_detection)
+        absent = {
+            "to": not (kind.is_movement and len(states) > 1),
+            "trap": not kind.is_detection,
+            "state": len(variables.data.states) < 2,
+        }
+        known = [name for name in variables.names if not absent.get(name)]
+        self.terms = Terms(parse(formula or kind.default), known)
+        self.fixed = [
+            Fixed(text, {resolve(name, known): levels.split("|") for name, levels in where.items()}, value)
+            for text, (where, value) in fixed.items()
+        ]
+        self.moves = kind.is_movement and len(states) > 1
+        structural = ["state", "to"] if self.moves else []
+        self.variables = list(
+            dict.fromkeys([*structural, *self.terms.variables(), *(n for f in self.fixed for n in f.where)])
+        )
+        # Those without which there is no prediction; a random effect's grouping may be left out.
+        self.needs = [
+            *structural,
+            *self.terms.variables([*self.terms.fixed_expressions, *self.terms.formula.offsets]),
+        ]
+
+    def lay_out(self, variables: Variables, priors: Priors) -> None:
+        data = variables.data
+        shape = (
+            len(variables.row_time),
+            len(self.states) if "state" in self.variables else 1,
+            len(self.states) if self.moves else 1 + ("trap" in self.variables),
+        )
+        row, state, third = np.indices(shape, dtype=np.int32).reshape(3, -1)
+        applies = (
+            variables.row_time[row] + 1 < len(data.occasions)
+            if self.kind.needs_next_occasion
+            else np.ones(len(row), dtype=bool)
+        )
+        if self.moves:
+            applies &= state != third
+        elif shape[2] == 2:  # every bird was caught on the occasion before its first interval
+            applies &= (third == 1) | (variables.row_time[row] > variables.cohort[variables.row_class[row]])
+        row, state, third = row[applies], state[applies], third[applies]
+        own = {"state": state, "to": third}
+        columns: dict[str, Any] = {
+            name: pd.Categorical.from_codes(own[name], data.states)
+            if name in own
+            else third.astype(float)
+            if name == "trap"
+            else variables.of(name, row, self.shift)
+            for name in self.variables
+        }
+        first, place = distinct_rows(
+            np.zeros(len(row), dtype=int), *(np.asarray(getattr(v, "codes", v)) for v in columns.values())
+        )
+        self.case = np.full(shape, -1)
+        self.case.ravel()[applies] = place
+        self.cases = pd.DataFrame(
+            {name: values[first] for name, values in columns.items()}, index=range(len(first))
+        )
+        self.case_row = row[first]
+        self.values = self.fixed_values(self.cases)
+        for fixed in self.fixed:
+            if not fixed.matches(self.cases).any():
+                raise InputError(
+                    f"The fixed value {fixed.text} matches nothing. Survival is labelled by the start of "
+                    "its interval, and p by its occasion."
+                )
+        self.is_free = np.isnan(self.values)
+        self._learn_scales(variables)
+        self.predictor = (
+            Predictor(
+                self.name, self.kind.meaning, self.terms, self.cases[self.is_free], priors, Defaults("logit")
+            )
+            if self.is_free.any()
+            else None
+        )
+
+    def _learn_scales(self, variables: Variables) -> None:
+        """scale(wing) is over the birds, each counted once, and not over the distinct cases."""
+        for expression in self.terms.expressions.values():
+            if expression.variables and set(expression.variables) <= set(variables.birds):
+                expression(variables.birds, variables.data.count)
+
+    def fixed_values(self, frame: pd.DataFrame) -> Array:
+        """NaN where the parameter is free. A later entry overrides an earlier one."""
+        values = np.full(len(frame), np.nan)
+        for fixed in self.fixed:
+            if set(fixed.where) <= set(frame):
+                values[fixed.matches(frame)] = fixed.value
+        return values
+
+    def natural(
+        self,
+        values: Values,
+        frame: pd.DataFrame,
+        rng: np.random.Generator | None = None,
+        strict: bool = False,
+    ) -> Array:
+        """The probability on each row, by draw. For movement, a row whose `to` is its `state` is staying."""
+        if not self.moves:
+            fixed, linear = self._linear(values, frame, rng, strict)
+            return np.where(np.isnan(fixed), expit(linear), fixed)
+        count = len(self.states)
+        wide = frame.iloc[np.repeat(np.arange(len(frame)), count)].assign(to=np.tile(self.states, len(frame)))
+        origin, asked = (
+            pd.Index(self.states).get_indexer(np.asarray(frame[name])) for name in ("state", "to")
+        )
+        leaves = (np.arange(count) != origin[:, None]).ravel()
+        fixed, linear = self._linear(values, wide[leaves], rng, strict)
+        odds = np.ones((len(linear), len(wide)))
+        odds[:, leaves] = np.where(np.isnan(fixed), np.exp(np.minimum(linear, 300)), 0.0)
+        given = np.zeros(len(wide))
+        given[leaves] = np.nan_to_num(fixed)
+        odds, given = odds.reshape(len(odds), -1, count), given.reshape(-1, count)
+        shares = given + (1 - given.sum(1, keepdims=True)) * odds / odds.sum(2, keepdims=True)
+        return shares[:, np.arange(len(frame)), asked]
+
+    def _linear(
+        self, values: Values, frame: pd.DataFrame, rng: np.random.Generator | None, strict: bool
+    ) -> tuple[Array, Array]:
+        fixed = self.fixed_values(frame)
+        linear = np.zeros((len(next(iter(values.values()))), len(frame)))
+        if self.predictor and np.isnan(fixed).any():
+            linear[:, np.isnan(fixed)] = self.predictor.at(values, frame[np.isnan(fixed)], rng, strict)
+        return fixed, linear
