@@ -1,11 +1,10 @@
 """Write the bundled examples that are simulated. Run it only to change one: the tests rely on them."""
 
 import numpy as np
+import pandas as pd
 
 import tetrao
 from tetrao.data.examples import FOLDER
-
-DUCK_PERIODS = ["Nov", "Dec1", "Dec2", "Jan1", "Jan2", "Feb1", "Feb2", "Mar"]
 
 
 def save(name, table):
@@ -53,6 +52,105 @@ def red_grouse_rings():
     save("red-grouse-rings", history_table(model.simulate(truth, seed=1)))
 
 
+def negative_binomial(rng, mean, k):
+    return rng.poisson(rng.gamma(k, mean / k))
+
+
+def parasites():
+    """The thesis's coefficients and k. It had 47 birds; these are more, so that k by age can be seen."""
+    rng, n = np.random.default_rng(1), 240
+    age, condition, date = rng.integers(1, 4, n), rng.integers(1, 4, n), rng.integers(45, 76, n)
+    mean = np.exp(
+        1.687
+        + np.array([0, 1.135, 2.01])[age - 1]
+        + np.array([0, -0.495, -1.205])[condition - 1]
+        + 0.103 * date
+    )
+    eggs = 50 * negative_binomial(rng, mean / 50, np.array([1.22, 0.52, 2.02])[age - 1])
+    save("eggs", pd.DataFrame({"age": age, "condition": condition, "date": date, "eggs": eggs}))
+
+    bird, date = np.repeat(np.arange(1, 12), 6), rng.integers(32, 91, 66)
+    eggs = 50 * negative_binomial(rng, np.exp(6 + 0.04 * date + rng.normal(0, 0.8, 11)[bird - 1]) / 50, 8)
+    save("eggs-by-bird", pd.DataFrame({"bird": bird, "date": date, "eggs": eggs}))
+
+    density = rng.uniform(100, 500, 30).round()
+    worms = (10.85 * density - 149.05 + rng.normal(0, 300, 30)).round()
+    young = np.exp(2.32 - 0.41 * worms / 1000 + rng.normal(0, 0.15, 30))
+    save("worms", pd.DataFrame({"density": density, "worms": worms, "young_per_pair": young.round(2)}))
+
+
+def broods():
+    """The thesis gives 3.3 fledglings for young hens and 2.5 for old. It prints only tests for the nests."""
+    rng, n = np.random.default_rng(2), 160
+    age, cover = rng.integers(1, 4, n), rng.uniform(0, 1, n).round(2)
+    hatchlings = 7.3 + (age == 3) * (2.5 * cover - 1.8) + rng.normal(0, 1.2, n)
+    nests = {
+        "age": age,
+        "cover": cover,
+        "clutch": rng.poisson(8.5, n),
+        "hatchlings": hatchlings.round(),
+        "success": rng.binomial(1, 0.88, n),
+    }
+    save("nests", pd.DataFrame(nests))
+
+    year, method, is_young = rng.integers(0, 3, n), rng.integers(0, 2, n), rng.integers(0, 2, n)
+    effect = rng.normal(0, 0.15, 3)[year] + rng.normal(0, 0.1, (3, 2))[year, method]
+    fledglings = rng.poisson(np.where(is_young, 3.3, 2.5) * np.exp(effect))
+    table = {
+        "age": np.where(is_young, "young", "old"),
+        "year": 2005 + year,
+        "method": np.where(method, "radio", "dog"),
+    }
+    save("fledglings", pd.DataFrame(table | {"fledglings": fledglings}))
+
+
+def drives():
+    """The thesis's bag regression. It prints no slopes for selectivity, so 0.3 and -0.4 are made up."""
+    rng = np.random.default_rng(3)
+    moor, drive, event = np.indices((9, 4, 3)).reshape(3, -1)
+    density = rng.uniform(100, 500, (9, 4)).round()[moor, drive]
+
+    def scatter(by_moor, by_drive, residual):
+        return (
+            rng.normal(0, by_moor, 9)[moor]
+            + rng.normal(0, by_drive, (9, 4))[moor, drive]
+            + rng.normal(0, residual, len(moor))
+        )
+
+    bag = np.exp(
+        -1.5 + np.array([0, -0.46, -0.8])[event] + 0.999 * np.log(density) + scatter(0.15, 0.3, 0.37)
+    ).round()
+    table = {"moor": moor + 1, "drive": drive + 1, "event": event + 1, "density": density, "bag": bag}
+    for (one, other), intercept, slope in ((("young", "old"), -1.2, 0.3), (("hens", "cocks"), 1.5, -0.4)):
+        ratio = np.exp(intercept + slope * np.log(bag) + scatter(0.1, 0.2, 0.35))
+        table |= {
+            f"{one}_counted": 60,
+            f"{other}_counted": 50,
+            f"{one}_shot": (24 * ratio).round(),
+            f"{other}_shot": 20,
+        }
+    save("drives", pd.DataFrame(table))
+
+
+def partridge():
+    """The lecture notes give no values, so these are made up. The form is continental, on 6 km²."""
+    rng, spring, rows = np.random.default_rng(4), 60, []
+    for year in range(1996, 2026):
+        autumn = round(spring * 3.0 * rng.lognormal(0, 0.25))
+        bag = round(autumn * rng.uniform(0, 0.35))
+        rows.append((year, 6, spring, autumn, bag))
+        spring = round((autumn - bag) * 0.65 * np.exp(-0.015 * (autumn - bag) / 6) * rng.lognormal(0, 0.15))
+    save("partridge", pd.DataFrame(rows, columns=["year", "km2", "spring", "autumn", "bag"]))
+
+
+def forest_cocks():
+    """The paper's age shares, which it gives without counts, on 150 cocks in each habitat."""
+    rng, shares = np.random.default_rng(5), {"native": [11, 21, 44, 25], "logged": [49, 28, 15, 10]}
+    counts = {habitat: rng.multinomial(150, np.divide(s, sum(s))) for habitat, s in shares.items()}
+    rows = [(habitat, age, n) for habitat in counts for age, n in enumerate(counts[habitat], 1)]
+    save("forest-cocks", pd.DataFrame(rows, columns=["habitat", "age", "count"]))
+
+
 if __name__ == "__main__":
-    for example in (ducks, red_grouse_rings):
+    for example in (ducks, red_grouse_rings, parasites, broods, drives, partridge, forest_cocks):
         example()

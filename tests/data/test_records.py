@@ -226,7 +226,10 @@ def test_the_shrikes_agree_with_their_decoded_table():
     for name in ("day", "month", "year"):
         np.testing.assert_array_equal(table.numbers(name), pd.to_numeric(theirs[name], errors="coerce"))
     # The decoded table drops seconds of arc, and in the south it has a third of the minutes (-0630 as -6.17).
-    north = table.numbers("latitude") > 0
+    # It also loses the sign of the one longitude between 0° and 1° west.
+    just_west = table.numbers("longitude") == -0.7
+    assert list(theirs.lon[just_west]) == ["0.7"]
+    north = (table.numbers("latitude") > 0) & ~just_west
     for ours, name in {"latitude": "lat", "longitude": "lon"}.items():
         np.testing.assert_allclose(table.numbers(ours)[north], theirs[name][north].astype(float), atol=1 / 60)
     assert -6.5 in table.numbers("latitude") and north.sum() > 2450

@@ -28,7 +28,7 @@ def test_each_prior_means_the_same_on_the_tape_in_pymc_and_in_numpy(census, prio
     assert_tape_matches_pymc(model)
     if model._priors["b"].is_proper:
         ours = model._priors["b"].draw(np.random.default_rng(0), 5000)
-        assert ks_2samp(model._prior_draws(500, 0)[0]["b"], ours).pvalue > 0.001
+        assert ks_2samp(model._prior_draws(500, 0)["b"], ours).pvalue > 0.001
 
 
 def test_a_seed_fixes_the_fit_on_any_number_of_cores(census, grouse_fit):

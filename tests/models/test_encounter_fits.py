@@ -146,7 +146,7 @@ def test_future_years_get_fresh_effects(m_array, tmp_path):
 )
 def test_default_priors_are_near_flat_at_every_level(formula, tolerance):
     data = tetrao.releases([{"ringed": [5, 5, 5, 0], "sex": sex} for sex in "MF"])
-    drawn = CJS(data, phi=formula)._prior_draws(1500, 1)[0]["phi"].reshape(1500, -1)
+    drawn = CJS(data, phi=formula)._prior_draws(1500, 1)["phi"].reshape(1500, -1)
     assert max(stats.kstest(column, "uniform").statistic for column in drawn.T) < tolerance
 
 

@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
@@ -82,3 +82,15 @@ class Shown:
             for part in self._parts()
             if len(part)
         )
+
+
+def worded(table: "pd.DataFrame", headings: Mapping[str, str], shares: Iterable[str] = ()) -> "pd.DataFrame":
+    """The columns in `headings`, under those headings, with `shares` as percentages."""
+    shown = table[[column for column in headings if column in table]].copy()
+    for column in set(shares) & set(shown):
+        shown[column] = [percent(share) if share == share else "" for share in shown[column]]
+    return shown.rename(columns=dict(headings))
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]

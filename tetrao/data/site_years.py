@@ -110,7 +110,7 @@ def areas(
     return values * SQUARE_KM[choose("area unit", chosen, SQUARE_KM)]
 
 
-def bags(table: Table, found: Mapping[str, str], hunted: bool | None) -> Array:
+def bags(table: Table, found: Mapping[str, str], hunted: bool | None, whole: bool = True) -> Array:
     """Birds shot: 0 where there was no hunting, and NaN where the number is not known."""
     if "bag" not in found and "hunted" not in found and hunted is None:
         raise InputError(
@@ -123,7 +123,7 @@ def bags(table: Table, found: Mapping[str, str], hunted: bool | None) -> Array:
         was_hunted = np.where(np.isnan(was_hunted), float(hunted), was_hunted)
     bag = np.full(len(table), np.nan)
     if "bag" in found:
-        bag = table.numbers(found["bag"], whole=True, low=0)
+        bag = table.numbers(found["bag"], whole=whole, low=0)
         table.refuse(
             (was_hunted == 0) & (bag > 0),
             found["bag"],

@@ -13,7 +13,14 @@ import pandas as pd
 from tetrao.base.arrays import Array, frozen
 
 # The only classes that a file can name, and where they live. The names are part of the file format.
-CONTAINERS = {"Source": "source", "Census": "census", "Encounters": "encounters"}
+CONTAINERS = {
+    "Source": "source",
+    "Census": "census",
+    "Encounters": "encounters",
+    "Observations": "observations",
+    "Series": "series",
+    "Seasons": "series",
+}
 
 
 def encode(value: Any, arrays: list[Array]) -> Any:

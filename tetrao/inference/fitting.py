@@ -21,7 +21,7 @@ from tetrao.inference.result import Fit
 from tetrao.models.base import Model, Values
 from tetrao.models.labelled import labelled
 
-DRAWS, TUNE, TARGET_ACCEPT = 1000, 600, 0.85
+DRAWS, TUNE = 1000, 600
 # Where the settings were left to us and the chains fall short, these are tried in turn.
 FIRMER_TARGETS = (0.95, 0.99)
 
@@ -102,7 +102,9 @@ def _sample(
         whole("chains", chains, 1, 64),
         whole("draws", DRAWS if draws is None else draws, 8, 1_000_000),
         whole("tune", TUNE if tune is None else tune, 10, 1_000_000),
-        number("target_accept", TARGET_ACCEPT if target_accept is None else target_accept, 0.2, 0.9999),
+        number(
+            "target_accept", model._target_accept if target_accept is None else target_accept, 0.2, 0.9999
+        ),
         seed,
         min(core_count(cores), chains),
     )
@@ -129,7 +131,11 @@ def _sample(
         if state.is_clean or firmer is None:
             break
         longer = 1 if replace(state, divergences=0).is_clean else 2
-        target = firmer if state.divergences else settings.target_accept
+        target = (
+            (firmer if firmer > settings.target_accept else round((4 + settings.target_accept) / 5, 4))
+            if state.divergences
+            else settings.target_accept
+        )
         settings = replace(
             settings, draws=settings.draws * longer, tune=settings.tune * longer, target_accept=target
         )

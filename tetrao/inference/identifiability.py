@@ -19,7 +19,7 @@ SENSITIVE = 0.3
 
 def overlap(prior: Array, posterior: Array) -> float:
     """The area shared by two densities, from bins that each hold an equal share of the two samples."""
-    prior = prior[np.isfinite(prior)]
+    prior, posterior = prior[np.isfinite(prior)], posterior[np.isfinite(posterior)]
     shares = np.linspace(0, 1, 11)[1:-1]
     edges = np.unique(
         np.concatenate([np.quantile(prior, shares), np.quantile(posterior, [0.01, *shares, 0.99])])
@@ -38,7 +38,8 @@ def prior_shift(draws: Array, log_prior: Array) -> Array:
     from scipy.special import ndtri
 
     scores = ndtri((draws.argsort(0).argsort(0) + 0.5) / len(draws))
-    return np.log(2) * (log_prior - log_prior.mean()) @ scores / len(draws)
+    shift = np.log(2) * (log_prior - log_prior.mean()) @ scores / len(draws)
+    return np.where(np.isnan(draws).any(0), np.nan, shift)
 
 
 def label(parameter: str, at: dict[str, str]) -> str:
@@ -51,7 +52,7 @@ def identifiability(fit: Fit, seed: int) -> tuple[pd.DataFrame, list[str]]:
     if not fit._is_mle:
         values = fit._values
         names = list(dict.fromkeys(table["parameter"]))
-        exists = np.concatenate([~np.isnan(values[name][0]).ravel() for name in names])
+        exists = np.concatenate([~np.isnan(values[name]).all(0).ravel() for name in names])
 
         def columns(draws: dict[str, Array]) -> Array:
             return np.hstack([draws[name].reshape(len(draws[name]), -1) for name in names])[:, exists]
@@ -60,7 +61,7 @@ def identifiability(fit: Fit, seed: int) -> tuple[pd.DataFrame, list[str]]:
         log_prior = fit.tree["sample_stats"]["log_prior"].to_numpy().ravel()
         table["prior_shift"] = prior_shift(posterior, log_prior)
         if all(prior.is_proper for prior in fit.model._priors.values()):
-            prior = columns(fit.model._prior_draws(PRIOR_DRAWS, seed)[0])
+            prior = columns(fit.model._prior_draws(PRIOR_DRAWS, seed))
             table["overlap"] = [overlap(a, b) for a, b in zip(prior.T, posterior.T, strict=True)]
     verdicts = {
         "confounded": summary["note"] == intervals.CONFOUNDED,

@@ -14,9 +14,11 @@ FIXED = "fixed"
 
 def of_draws(draws: Array, level: float) -> dict[str, Array]:
     """`draws` has a column for each element."""
-    lower, median, upper = np.quantile(draws, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
+    lower, median, upper = (np.nanquantile if np.isnan(draws).any() else np.quantile)(
+        draws, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0
+    )
     is_fixed = draws.min(0) == draws.max(0)
-    sd = np.where(is_fixed, 0.0, draws.std(0, ddof=1))
+    sd = np.where(is_fixed, 0.0, np.nanstd(draws, axis=0, ddof=1))
     return {
         "estimate": median,
         "sd": sd,

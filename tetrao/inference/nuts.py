@@ -31,7 +31,7 @@ class Settings:
 
 def _start_spread(density: Density) -> Array:
     """How far each chain may start from the centre: widely, but never by many times the posterior's scale."""
-    spread = np.where(density.is_latent, 0.5, 1.0)
+    spread = np.where(density.is_latent, 0.3, 1.0)
     gradient = density.posterior.value_and_gradient(density.start)[1]
     for i in np.flatnonzero(~density.is_latent):
         moved = density.start.copy()

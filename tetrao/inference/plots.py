@@ -7,6 +7,7 @@ import pandas as pd
 
 from tetrao.base import plotting
 from tetrao.base.display import figure as shown
+from tetrao.base.display import sentence
 from tetrao.base.plotting import BLUE, GREY, RED, panels, wrap
 from tetrao.inference.result import Fit
 from tetrao.models.base import Predictive, some_draws
@@ -16,10 +17,6 @@ if TYPE_CHECKING:
 
 MOST_PANELS = 12
 MOST_POINTS = 600
-
-
-def _sentence(text: str) -> str:
-    return text[:1].upper() + text[1:]
 
 
 def fit_figure(fit: Fit) -> "Figure":
@@ -44,7 +41,7 @@ def estimates_figure(fit: Fit) -> "Figure":
         for panel, (name, rows) in zip(axes, groups, strict=True):
             labels = [", ".join(f"{k} {v}" for k, v in at.items()) or "all" for at in rows["at"]]
             plotting.intervals(panel, labels, rows["estimate"], rows["lower"], rows["upper"])
-            panel.set_xlabel(wrap(_sentence(fit._quantity(str(name)).meaning), 38))
+            panel.set_xlabel(wrap(sentence(fit._quantity(str(name)).meaning), 38))
             panel.locator_params(axis="x", nbins=4)
     return figure
 
@@ -86,7 +83,7 @@ def check_figure(replicates: Predictive, table: pd.DataFrame) -> "Figure":
             )
             panel.axvline(0, color="black")
             panel.set(
-                title=wrap(f"{_sentence(test.name)} (p\u00a0=\u00a0{p:.2f})", 30),
+                title=wrap(f"{sentence(test.name)} (p\u00a0=\u00a0{p:.2f})", 30),
                 xlabel="Simulated minus real",
                 yticks=[],
             )

@@ -79,6 +79,9 @@ class Fit(Shown):
         array = select(self.posterior, name, at)
         about = {"fit": self._record["identity"], "converged": int(self.converged)}
         about["verdict"] = "" if self._convergence.is_clean else self.verdict
+        about["is_ringing_survival"] = int(
+            "time_unit" in self._record["context"] and name.removesuffix("_typical") in ("phi", "S")
+        )
         # These go with the draws, so that a population keeps them joint and can refuse a bad fit.
         return array.assign_attrs(about)
 
@@ -177,7 +180,7 @@ class Fit(Shown):
             if quantity.role != role:
                 continue
             flat = values.reshape(len(values), -1)
-            exists = ~np.isnan(flat[0])  # a three-year-old of the first year, say, does not
+            exists = ~np.isnan(flat).all(0)  # a three-year-old of the first year, say, does not
             table = pd.DataFrame(
                 {"parameter": name, "at": list(itertools.compress(places(quantity.levels), exists))}
             )
@@ -201,11 +204,18 @@ class Fit(Shown):
         return line
 
     def _parts(self) -> list[Any]:
+        slopes = self.summary(coefficients=True)
+        # Beside estimates by level they add little, but a covariate's slope shows nowhere else.
+        has_slopes = any(
+            name != "coefficient" and "[" not in at.get("term", "[") and at["term"] != "Intercept"
+            for name, at in zip(slopes["parameter"], slopes["at"], strict=True)
+        )
         kind = "Maximum-likelihood estimates" if self._is_mle else "Posterior medians"
         return [
             self.model._heading(),
             f"{kind} with 95% intervals, from {self._record['source']}",
             self.summary(),
+            *(["Coefficients, on the link scale", slopes] if has_slopes else []),
             self._likelihood_line() if self._is_mle else "",
             "\n".join([self.verdict, *(f"Note: {note}" for note in self._record["notes"])]),
         ]

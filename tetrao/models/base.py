@@ -1,9 +1,7 @@
 """What every model offers to fitting, checking and calibration."""
 
-import contextlib
-import logging
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
@@ -78,6 +76,7 @@ class Model(Shown, ABC):
     _options: dict[str, Any]  # the constructor's keyword arguments, which a saved fit keeps
     _notes: Sequence[str] = ()
     _formula_names: ClassVar[tuple[str, ...]] = ()  # the arguments that take a formula
+    _target_accept = 0.85
     _starts = 1  # for maximum likelihood
 
     @abstractmethod
@@ -109,6 +108,14 @@ class Model(Shown, ABC):
     @abstractmethod
     def _sample_size(self) -> float:
         """The n of AICc."""
+
+    @abstractmethod
+    def _replicates(self, values: Values, rng: np.random.Generator) -> Values:
+        """Each set of observations, simulated from each draw."""
+
+    def _add_parameters_to(self, model: Any) -> None:
+        """Add as much of the model as PyMC can draw from."""
+        self._add_to(model)
 
     def _derive(self, values: Values) -> Values:
         """Quantities that follow from the PyMC model's named variables."""
@@ -206,33 +213,38 @@ class Model(Shown, ABC):
         return model
 
     def prior_predictive(self, *, draws: int = 500, seed: int | None = None) -> "xr.DataTree":
-        """Parameters, and data of this shape, drawn from the priors alone."""
+        """Parameters, and observations like the data's, drawn from the priors alone."""
         import xarray as xr
 
         from tetrao.models.labelled import labelled
 
-        values, data = self._prior_draws(whole("draws", draws, 1), settle_seed(seed), with_data=True)
+        seed = settle_seed(seed)
+        values = self._prior_draws(whole("draws", draws, 1), seed)
+        with np.errstate(all="ignore"):
+            drawn = self._replicates(values, np.random.default_rng(seed))
+        data = xr.Dataset(
+            {name: (("chain", "draw", f"{name}_row"), array[None]) for name, array in drawn.items()}
+        )
         return xr.DataTree.from_dict(
             {"prior": labelled(self._known, values, chains=1), "prior_predictive": data}
         )
 
-    def _prior_draws(self, draws: int, seed: int, with_data: bool = False) -> tuple[Values, Any]:
+    def _prior_draws(self, draws: int, seed: int) -> Values:
         import pymc as pm
 
         if improper := [name for name, prior in self._priors.items() if not prior.is_proper]:
             raise InputError(
                 f"Nothing can be drawn from a flat prior. Give {listing(improper)} a proper one."
             )
-        model = self.build()
+        with pm.Model() as model:
+            self._add_parameters_to(model)
         names = self._named_in(model)
-        observed = [rv.name for rv in model.observed_RVs] if with_data else []
         # For a few hundred draws, Python is quicker than waiting for a compiler.
-        with np.errstate(all="ignore"), _quiet_pymc():
-            drawn = pm.sample_prior_predictive(
-                draws, model, names + observed, random_seed=seed, compile_kwargs={"mode": "FAST_COMPILE"}
+        with np.errstate(all="ignore"):
+            drawn = pm.draw(
+                [model[name] for name in names], max(draws, 2), random_seed=seed, mode="FAST_COMPILE"
             )
-        values = {name: drawn["prior"][name].to_numpy()[0] for name in names}
-        return self._complete(values), drawn["prior_predictive"].to_dataset() if with_data else None
+            return self._complete({name: array[:draws] for name, array in zip(names, drawn, strict=True)})
 
     @cached_property
     def _known(self) -> dict[str, Quantity]:
@@ -257,18 +269,6 @@ class Model(Shown, ABC):
 
     def _parts(self) -> list[Any]:
         return [self._heading(), self._prior_table(), "\n".join(f"Note: {note}" for note in self._notes)]
-
-
-@contextlib.contextmanager
-def _quiet_pymc() -> Iterator[None]:
-    """PyMC announces what it samples, which would only confuse here."""
-    logger = logging.getLogger("pymc")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
 
 
 def some_draws(values: Values, count: int) -> Values:

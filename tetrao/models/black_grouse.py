@@ -8,7 +8,6 @@ import numpy as np
 from tetrao.base.distributions import scaled
 from tetrao.base.errors import InputError, choose
 from tetrao.data.census import Census
-from tetrao.data.site_years import next_year
 from tetrao.models.components.priors import POSITIVE, PROBABILITY, Priors
 from tetrao.models.components.stage import Stage
 from tetrao.models.seasonal import SeasonalModel
@@ -30,6 +29,7 @@ class BlackGrouseRicker(SeasonalModel):
     """
 
     kind = "black-grouse"
+    _counts_option = "--form counts"
     _density_labels: ClassVar = {"breeding": "Spring cocks per km²", "winter": "Cocks per km² after hunting"}
 
     def __init__(
@@ -48,24 +48,7 @@ class BlackGrouseRicker(SeasonalModel):
             "site_effects": site_effects,
             "priors": priors,
         }
-        site, sites = self._site_index()
-        if site_effects and len(sites) < 3:
-            raise InputError(
-                f"{data.source.name}: site effects need at least 3 sites, and there are {len(sites)}."
-            )
-
-        on_counts = form == "counts"
-        follows = next_year(data.site, data.year)
-        after_hunting = data.cocks + data.juveniles / 2 - data.bag
-        # A site's counted area may change between years; densities carry over, so the stock is rescaled.
-        next_area = np.where(follows, np.roll(data.area, -1), data.area)
-        stock = after_hunting * next_area / data.area
-        next_spring = np.where(follows, np.roll(data.cocks, -1), np.nan)
-        summers = self._usable("breeding", data.cocks, data.juveniles, on_counts)
-        winters = self._usable("winter", stock, next_spring, on_counts)
-        if (unknown_bag := np.isnan(data.bag) & np.isfinite(next_spring + data.cocks + data.juveniles)).any():
-            self._notes.append(f"Winters with an unknown bag are not used: {self._rows(unknown_bag)}.")
-        shared: dict[str, Any] = {"on_counts": on_counts, "site": site, "sites": sites, "year": data.year}
+        shared = self._shared(form == "counts", site_effects)
         breeding = Stage(
             name="breeding",
             rate_label="Juveniles per cock",
@@ -73,7 +56,6 @@ class BlackGrouseRicker(SeasonalModel):
             rate_scale="log",
             slope="b",
             sd="breeding_sd",
-            has_site_effects=site_effects,
             before=data.cocks,
             after=data.juveniles,
             area=data.area,
@@ -86,14 +68,13 @@ class BlackGrouseRicker(SeasonalModel):
             rate_scale="probability",
             slope=None,
             sd="survival_sd",
-            has_site_effects=site_effects,
-            before=stock,
-            after=next_spring,
-            area=next_area,
+            **self._winter(data.cocks + data.juveniles / 2, data.cocks),
             **shared,
         )
-        self._stages = [breeding.only(summers), winter.only(winters)]
-        self._declare(FLAT if priors == "flat" else priors, float(np.mean((data.cocks / data.area)[summers])))
+        self._stages = [self._usable(breeding), self._usable(winter)]
+        self._declare(
+            FLAT if priors == "flat" else priors, float(np.mean(np.exp(self._stages[0].log_density)))
+        )
 
     def _declare(self, given: Mapping[str, str] | None, usual_density: float) -> None:
         self._priors = priors = Priors(given)

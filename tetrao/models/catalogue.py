@@ -16,6 +16,10 @@ MODELS = {
     "movement": ("encounter.kinds:Movement", _ENCOUNTERS),
     "known-fate": ("encounter.kinds:KnownFate", _ENCOUNTERS),
     "black-grouse": ("black_grouse:BlackGrouseRicker", "census:read_census"),
+    "partridge": ("partridge:PartridgeSeasons", "series:read_seasons"),
+    "counts": ("counts.model:Counts", "series:read_counts"),
+    "regression": ("regression.model:Regression", "observations:read_table"),
+    "compartments": ("compartments:Compartments", "observations:read_table"),
 }
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from tetrao.base.arrays import Array, expit, logit
 from tetrao.base.errors import InputError, listing
 from tetrao.data import cells
+from tetrao.data.site_years import next_year
 from tetrao.models.base import Curve, Model, Predictive, Quantity, Scale, Values
 from tetrao.models.components.stage import Stage
 
@@ -17,36 +18,67 @@ class SeasonalModel(Model):
     _stages: list[Stage]
     _density_labels: ClassVar[Mapping[str, str]]
     _notes: list[str]
+    _counts_option: ClassVar[str]
 
-    def _site_index(self) -> tuple[Array, tuple[str, ...]]:
-        sites = tuple(cells.natural_order(self.data.site))
-        return np.array([sites.index(site) for site in self.data.site]), sites
+    def _shared(self, on_counts: bool, site_effects: bool) -> dict[str, Any]:
+        """The fields that all of a model's stages have in common."""
+        data = self.data
+        sites = tuple(cells.natural_order(data.site))
+        if site_effects and len(sites) < 3:
+            raise InputError(
+                f"{data.source.name}: site effects need at least 3 sites, and there are {len(sites)}."
+            )
+        site = np.array([sites.index(name) for name in data.site])
+        return {
+            "on_counts": on_counts,
+            "has_site_effects": site_effects,
+            "site": site,
+            "sites": sites,
+            "year": data.year,
+        }
+
+    def _winter(self, autumn: Array, spring: Array) -> dict[str, Any]:
+        data = self.data
+        follows = next_year(data.site, data.year)
+        after = np.where(follows, np.roll(spring, -1), np.nan)
+        if (unknown_bag := np.isnan(data.bag) & np.isfinite(autumn + after)).any():
+            self._notes.append(f"Winters with an unknown bag are not used: {self._rows(unknown_bag)}.")
+        # A site's counted area may change between years; densities carry over, so the stock is rescaled.
+        area = np.where(follows, np.roll(data.area, -1), data.area)
+        return {"before": (autumn - data.bag) * area / data.area, "after": after, "area": area}
 
     def _rows(self, rows: Array) -> str:
         return listing((f"{self.data.site[i]} {self.data.year[i]}" for i in np.flatnonzero(rows)), 6)
 
-    def _usable(self, name: str, before: Array, after: Array, on_counts: bool) -> Array:
-        """The rows that a stage can use. Those with counts that it cannot use are reported."""
-        counted = np.isfinite(before + after)
-        zero = counted & ((before <= 0) | (after == 0))
-        if zero.any() and not on_counts:
-            raise InputError(
-                f"{self.data.source.name}, line {self.data.line[np.argmax(zero)]}: {name} in "
-                f"{self._rows(zero)} "
-                "involves a count of zero, which the lognormal form cannot take. Use the form on the counts "
-                "themselves (--form counts)."
+    def _usable(self, stage: Stage) -> Stage:
+        """The stage on the rows that it can use. Those with counts that it cannot use are reported."""
+        name, file = stage.name, self.data.source.name
+        counted = np.isfinite(stage.before + stage.after)
+        if stage.on_counts:
+            bad, cause = (
+                counted & (stage.after % 1 != 0),
+                "is not in whole birds, which the form on counts needs.",
             )
-        if (empty := counted & (before <= 0)).any():
+        else:
+            bad = counted & ((stage.before <= 0) | (stage.after == 0))
+            cause = (
+                "involves a count of zero, which the lognormal form cannot take. Fit the counts "
+                f"themselves ({self._counts_option})."
+            )
+        if bad.any():
+            raise InputError(
+                f"{file}, line {self.data.line[np.argmax(bad)]}: {name} in {self._rows(bad)} {cause}"
+            )
+        if (empty := counted & (stage.before <= 0)).any():
             self._notes.append(f"No birds at the start of {name}, so not used for it: {self._rows(empty)}.")
-        usable = counted & (before > 0)
+        usable = counted & (stage.before > 0)
         if usable.sum() < 3:
             raise InputError(
-                f"{self.data.source.name}: only {usable.sum()} site-years can be used for {name}, and at "
-                "least 3 "
+                f"{file}: only {usable.sum()} site-years can be used for {name}, and at least 3 "
                 "are needed. Winter needs the next spring's count, and a known bag or no hunting."
             )
         self._notes.append(f"{name.capitalize()} is fitted on {usable.sum()} site-years.")
-        return usable
+        return stage.only(usable)
 
     def _quantities(self) -> list[Quantity]:
         def scale(name: str) -> Scale:
@@ -110,6 +142,9 @@ class SeasonalModel(Model):
 
     def _pointwise(self, values: Values) -> Array:
         return np.hstack([stage.pointwise(values) for stage in self._stages])
+
+    def _replicates(self, values: Values, rng: np.random.Generator) -> Values:
+        return {f"{stage.name}_count": stage.replicate(values, rng) for stage in self._stages}
 
     def _predictive(self, values: Values, rng: np.random.Generator) -> Predictive:
         found = Predictive({}, [])

@@ -73,12 +73,12 @@ class Design:
     def __init__(self, terms: Terms, frame: pd.DataFrame) -> None:
         self.terms = terms
         values = terms.evaluate(frame, terms.fixed_expressions)
-        self._levels = {
+        self.levels = {
             text: list(v.remove_unused_categories().categories)
             for text, v in values.items()
             if isinstance(v, pd.Categorical)
         }
-        ordered = sorted(terms.formula.terms, key=lambda term: any(text not in self._levels for text in term))
+        ordered = sorted(terms.formula.terms, key=lambda term: any(text not in self.levels for text in term))
         self.candidates = [column for term in ordered for column in self._cells(term, values)]
         cure = "Simplify the formula, or make a factor with many levels a random effect: (1|name)."
         limits.within(
@@ -102,7 +102,7 @@ class Design:
         )
 
     def _cells(self, term: Term, values: dict[str, Any]) -> list[Column]:
-        factors = [text for text in term if text in self._levels]
+        factors = [text for text in term if text in self.levels]
         if not factors:
             return [Column(term, (), bool(term))]
         first = distinct_rows(*(values[text].codes for text in factors))[0]
@@ -129,7 +129,7 @@ class Design:
         def turn(j: int) -> tuple[int, int]:
             column = self.candidates[j]
             return ordered.index(column.term), sum(
-                self._levels[text][0] == level for text, level in column.cell
+                self.levels[text][0] == level for text, level in column.cell
             )
 
         # The triangular factor has the same geometry as the matrix, and few rows.
@@ -158,8 +158,8 @@ class Design:
         values: dict[str, Any] = self.terms.evaluate(frame, self.terms.fixed_expressions)
         unseen = np.zeros(len(frame), dtype=bool)
         for text, value in values.items():
-            if text in self._levels:
-                value, levels = as_factor(value), self._levels[text]
+            if text in self.levels:
+                value, levels = as_factor(value), self.levels[text]
                 places = [
                     next((i for i, level in enumerate(levels) if same_label(level, label)), -1)
                     if label not in levels

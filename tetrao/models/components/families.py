@@ -1,7 +1,8 @@
 """Observation families. Each takes its linear predictor on the link scale.
 
-`observe` adds the PyMC distribution; `log_density` and `draw` serve checks on a saved fit, which
-should not have to wait for PyMC. The tests hold the two equal.
+`spread` is the SD, the aggregation k or the number of trials, as the family needs, and `zero` is the
+logit of the chance of an extra zero. `observe` adds the PyMC distribution; `log_density` and `draw`
+serve checks on a saved fit, which should not have to wait for PyMC. The tests hold the two equal.
 """
 
 from typing import Any, Literal
@@ -11,12 +12,20 @@ import numpy as np
 from tetrao.base.arrays import Array, expit
 
 type Family = Literal["gaussian", "lognormal", "poisson", "negative-binomial", "binomial"]
+type Zeros = Literal["hurdle", "inflated"]
 
 LARGEST_MEAN = 1e12  # NumPy draws no Poisson counts far beyond this
 
 
-def observe(family: Family, name: str, predictor: Any, spread: Any, observed: Array) -> Any:
-    """`spread` is the SD, the aggregation k or the number of trials, as the family needs."""
+def observe(
+    family: Family,
+    name: str,
+    predictor: Any,
+    spread: Any,
+    observed: Array,
+    zeros: Zeros | None = None,
+    zero: Any = None,
+) -> Any:
     import pymc as pm
     import pytensor.tensor as pt
 
@@ -25,32 +34,121 @@ def observe(family: Family, name: str, predictor: Any, spread: Any, observed: Ar
             return pm.Normal(name, predictor, spread, observed=observed)
         case "lognormal":
             return pm.LogNormal(name, predictor, spread, observed=observed)
-        case "poisson":
-            return pm.Poisson(name, pt.exp(predictor), observed=observed)
-        case "negative-binomial":
-            return pm.NegativeBinomial(name, mu=pt.exp(predictor), alpha=spread, observed=observed)
-    return pm.Binomial(name, spread, logit_p=predictor, observed=observed)
+        case "binomial":
+            return pm.Binomial(name, spread, logit_p=predictor, observed=observed)
+
+    # PyMC's count distributions take the mean, and spend most of their time finding its log again.
+    def logp(value: Any, predictor: Any, spread: Any, zero: Any) -> Any:
+        return pt.switch(
+            value < 0,
+            -np.inf,
+            _count_density(family, pt.cast(value, "float64"), predictor, spread, zeros, zero, pt),
+        )
+
+    def random(
+        predictor: Array, spread: Array, zero: Array, rng: np.random.Generator, size: Any = None
+    ) -> Array:
+        return draw(
+            family, rng, predictor if size is None else np.broadcast_to(predictor, size), spread, zeros, zero
+        )
+
+    parameters = (predictor, spread if family == "negative-binomial" else 1.0, zero if zeros else 0.0)
+    return pm.CustomDist(
+        name, *parameters, logp=logp, random=random, dtype="int64", observed=observed.astype(np.int64)
+    )
 
 
-def log_density(family: Family, y: Array, predictor: Array, spread: Any = None) -> Array:
-    from scipy.special import gammaln
+class _NumPy:
+    """The few of PyTensor's functions that the count densities use."""
 
+    exp, log, switch = np.exp, np.log, staticmethod(np.where)
+
+    @staticmethod
+    def softplus(x: Array) -> Array:
+        return np.logaddexp(0, x)
+
+    @staticmethod
+    def log1mexp(x: Array) -> Array:
+        return np.log(-np.expm1(x))
+
+    @staticmethod
+    def gammaln(x: Array) -> Array:
+        from scipy.special import gammaln
+
+        return gammaln(x)
+
+
+def _count_density(
+    family: Family, y: Any, predictor: Any, k: Any, zeros: Zeros | None, zero: Any, xp: Any
+) -> Any:
+    if family == "poisson":
+        log_none = -xp.exp(predictor)
+        density = y * predictor + log_none - xp.gammaln(y + 1)
+    else:
+        odds = predictor - xp.log(k)
+        log_none = -k * xp.softplus(odds)
+        density = xp.gammaln(y + k) - xp.gammaln(k) - xp.gammaln(y + 1) - y * xp.softplus(-odds) + log_none
+    if zeros is None:
+        return density
+    fails, passes = -xp.softplus(-zero), -xp.softplus(zero)
+    if zeros == "hurdle":
+        return xp.switch(y > 0, passes + density - xp.log1mexp(log_none), fails)
+    return xp.switch(y > 0, passes + density, fails + xp.softplus(log_none - zero))
+
+
+def log_density(
+    family: Family,
+    y: Array,
+    predictor: Array,
+    spread: Any = None,
+    zeros: Zeros | None = None,
+    zero: Any = None,
+) -> Array:
     match family:
         case "gaussian":
             return -0.5 * ((y - predictor) / spread) ** 2 - np.log(spread * np.sqrt(2 * np.pi))
         case "lognormal":
             return log_density("gaussian", np.log(y), predictor, spread) - np.log(y)
-        case "poisson":
-            return y * predictor - np.exp(predictor) - gammaln(y + 1)
-        case "negative-binomial":
-            odds = predictor - np.log(spread)
-            ways = gammaln(y + spread) - gammaln(spread) - gammaln(y + 1)
-            return ways + y * odds - (y + spread) * np.logaddexp(0, odds)
-    ways = gammaln(spread + 1) - gammaln(y + 1) - gammaln(spread - y + 1)
-    return ways + y * predictor - spread * np.logaddexp(0, predictor)
+        case "binomial":
+            ways = _NumPy.gammaln(spread + 1) - _NumPy.gammaln(y + 1) - _NumPy.gammaln(spread - y + 1)
+            return ways + y * predictor - spread * np.logaddexp(0, predictor)
+    return _count_density(family, y, predictor, spread, zeros, zero, _NumPy)
 
 
-def draw(family: Family, rng: np.random.Generator, predictor: Array, spread: Any = None) -> Array:
+def _chance_of_some(family: Family, mean: Array, k: Any) -> Array:
+    return -np.expm1(-mean if family == "poisson" else -k * np.log1p(mean / k))
+
+
+def moments(
+    family: Family, predictor: Array, spread: Any, zeros: Zeros | None = None, zero: Any = None
+) -> tuple[Array, Array]:
+    """The mean and the variance."""
+    match family:
+        case "gaussian":
+            return predictor, np.broadcast_to(spread**2, predictor.shape)
+        case "lognormal":
+            mean = np.exp(predictor + spread**2 / 2)
+            return mean, mean**2 * np.expm1(spread**2)
+        case "binomial":
+            return spread * expit(predictor), spread * expit(predictor) * expit(-predictor)
+    mean = np.exp(predictor)
+    square = mean + mean**2 * (1 if family == "poisson" else 1 + 1 / spread)
+    weight = (
+        1.0
+        if zeros is None
+        else expit(-zero) / (_chance_of_some(family, mean, spread) if zeros == "hurdle" else 1)
+    )
+    return weight * mean, weight * square - (weight * mean) ** 2
+
+
+def draw(
+    family: Family,
+    rng: np.random.Generator,
+    predictor: Array,
+    spread: Any = None,
+    zeros: Zeros | None = None,
+    zero: Any = None,
+) -> Array:
     match family:
         case "gaussian":
             return rng.normal(predictor, spread)
@@ -58,10 +156,18 @@ def draw(family: Family, rng: np.random.Generator, predictor: Array, spread: Any
             return rng.lognormal(predictor, spread)
         case "binomial":
             return rng.binomial(np.asarray(spread).astype(np.int64), expit(predictor)).astype(float)
-    mean = np.exp(np.minimum(predictor, np.log(LARGEST_MEAN)))
-    if family == "negative-binomial":
-        mean = np.minimum(rng.gamma(spread, mean / spread), LARGEST_MEAN)
-    return rng.poisson(mean).astype(float)
+    mean = np.exp(np.clip(predictor, -50, np.log(LARGEST_MEAN)))
+    exposure, counts = np.ones(mean.shape), np.zeros(mean.shape)
+    if zeros == "hurdle":
+        # As a Poisson process: the time of the first event, given that there is one, and then the rest.
+        log_none = np.log1p(-rng.random(mean.shape) * _chance_of_some(family, mean, spread))
+        wait = -log_none / mean if family == "poisson" else spread * np.expm1(-log_none / spread) / mean
+        exposure, counts = np.maximum(1 - wait, 0), counts + 1
+    rate = (
+        mean if family == "poisson" else rng.gamma(spread + counts, mean / (spread + mean * (1 - exposure)))
+    )
+    counts = counts + rng.poisson(np.minimum(rate * exposure, LARGEST_MEAN))
+    return counts if zeros is None else counts * (rng.random(mean.shape) >= expit(zero))
 
 
 def poisson_lognormal(y: Array, predictor: Array, sd: Array) -> Array:

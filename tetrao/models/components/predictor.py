@@ -6,6 +6,7 @@ of a factor has the same prior, and each covariate is centred, scaled and freed 
 So neither the priors nor the sampler care about reference levels or units.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -61,14 +62,24 @@ class _Random:
 
 class Predictor:
     def __init__(
-        self, name: str, meaning: str, terms: Terms, frame: pd.DataFrame, priors: Priors, defaults: Defaults
+        self,
+        name: str,
+        meaning: str,
+        terms: Terms,
+        frame: pd.DataFrame,
+        priors: Priors,
+        defaults: Callable[[Array], Defaults],
     ) -> None:
-        """`name` is the parameter's, or empty for the mean of a regression."""
-        self.name, self.meaning, self.terms, self._defaults = name, meaning, terms, defaults
+        """`name` is the parameter's, or empty for the mean of a regression. `defaults` is given the
+        offsets.
+        """
+        self.name, self.meaning, self.terms = name, meaning, terms
         self.design = Design(terms, frame)
         self.offset = self._offset(frame)
         self.coefficients = self._named("coefficient")
-        self._on_link = meaning if defaults.link == "identity" else f"{defaults.link} {meaning}"
+        self._defaults = defaults(self.offset)
+        self._on_link = f"{self._defaults.link} {meaning}".removeprefix("identity ")
+        self._shift: Array | float = 0.0
         self._blocks = self._fixed_blocks(priors)
         self.random = [self._random(term, frame, priors) for term in terms.formula.random]
 
@@ -129,7 +140,6 @@ class Predictor:
         if not is_partial:
             loadings = loadings @ np.linalg.lstsq(design.matrix[:, chosen], indicators)[0].round(12)
         is_separate = loadings.shape[1] == chosen.sum() and not is_partial
-        self._shift = np.zeros(len(chosen))
         if is_separate and self.name and priors.offer(self.name):
             example = scaled("Beta", 1, 1) if d.link == "logit" else scaled("LogNormal", 0, 1)
             prior = priors.declare(self.name, example, f"{self.meaning}, at each level", DOMAINS[d.link])
@@ -152,8 +162,6 @@ class Predictor:
         turn, sizes, _ = np.linalg.svd(loadings, full_matrices=False)
         reduced = (turn * sizes)[:, : chosen.sum()] * prior.values[1] / np.sqrt(len(highest))
         return _Block(self._named("levels"), scaled("Normal", 0, 1), reduced)
-
-    _shift: Array | float = 0.0
 
     def _random(self, term: Any, frame: pd.DataFrame, priors: Priors) -> _Random:
         label = self.terms.random_label(term)

@@ -217,11 +217,11 @@ class EncounterModel(Model):
     @cached_property
     def _grids(self) -> dict[str, reported.Grid]:
         grids = {name: reported.grid(rate, self._variables) for name, rate in self._rates.items()}
-        grids |= {
-            "stay": reported.grid(rate, self._variables, staying=True)
-            for rate in self._rates.values()
-            if rate.moves
-        }
+        for name, rate in self._rates.items():
+            if rate.moves:
+                grids["stay"] = reported.grid(rate, self._variables, staying=True)
+            if rate.has_year_effects:
+                grids[f"{name}_typical"] = reported.grid(rate, self._variables, typical=True)
         return {name: grid for name, grid in grids.items() if grid is not None and len(grid.cells)}
 
     def _quantities(self) -> list[Quantity]:
@@ -245,7 +245,8 @@ class EncounterModel(Model):
 
     def _derive(self, values: Values) -> Values:
         return {
-            name: grid.spread(self._natural(name, values, grid.frame)) for name, grid in self._grids.items()
+            name: grid.spread(self._natural(name.removesuffix("_typical"), values, grid.frame))
+            for name, grid in self._grids.items()
         }
 
     def _predict(
@@ -379,6 +380,13 @@ class EncounterModel(Model):
             self._cells(values)[:, cell], np.unique(layout.segment_history, return_index=True)[1], axis=1
         )
 
+    def _replicates(self, values: Values, rng: np.random.Generator) -> Values:
+        return {
+            "encounters": np.array(
+                [self._layout.draw(self._layout.probabilities(x), rng) for x in self._inputs(values)]
+            )
+        }
+
     def _predictive(self, values: Values, rng: np.random.Generator) -> Predictive:
         from tetrao.models.encounter.predictive import predictive
 
@@ -429,4 +437,4 @@ class EncounterModel(Model):
             return np.log(natural / stay)
 
     def _context(self) -> dict[str, Any]:
-        return {"time_unit": self.data.time_unit}
+        return {"time_unit": self.data.time_unit, "interval": float(np.mean(self.data.intervals))}

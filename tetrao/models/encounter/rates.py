@@ -82,6 +82,12 @@ class Rate:
             *self.terms.variables([*self.terms.fixed_expressions, *self.terms.formula.offsets]),
         ]
 
+    @property
+    def has_year_effects(self) -> bool:
+        """Whether time enters as a random effect alone, so that there is a typical year."""
+        is_fixed = {"time", "Time"} & {*self.needs, *(name for fixed in self.fixed for name in fixed.where)}
+        return "time" in self.terms.variables() and not is_fixed and not self.moves
+
     def lay_out(self, variables: Variables, priors: Priors) -> None:
         data = variables.data
         shape = (
@@ -129,7 +135,12 @@ class Rate:
         self._learn_scales(variables)
         self.predictor = (
             Predictor(
-                self.name, self.kind.meaning, self.terms, self.cases[self.is_free], priors, Defaults("logit")
+                self.name,
+                self.kind.meaning,
+                self.terms,
+                self.cases[self.is_free],
+                priors,
+                lambda _: Defaults("logit"),
             )
             if self.is_free.any()
             else None

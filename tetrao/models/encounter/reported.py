@@ -35,7 +35,7 @@ class Grid:
         return full.reshape(len(values), *shape)
 
 
-def grid(rate: Rate, variables: Variables, staying: bool = False) -> Grid | None:
+def grid(rate: Rate, variables: Variables, staying: bool = False, typical: bool = False) -> Grid | None:
     """A bird's own measurements are held at their mean. None, if there would be too many cells."""
     frame, dims = rate.cases.copy(), {}
     grouping = set(rate.terms.variables(g for term in rate.terms.formula.random for g in term.groups))
@@ -44,7 +44,7 @@ def grid(rate: Rate, variables: Variables, staying: bool = False) -> Grid | None
         values = column(frame, name)
         is_own = name in variables.traits or name in variables.histories
         distinct = len(pd.unique(values))
-        if is_own and name in grouping - needed and distinct > 50:
+        if (typical and name == "time") or (is_own and name in grouping - needed and distinct > 50):
             del frame[name]  # a random effect of each bird or brood is left at its average
         elif (
             isinstance(values, pd.Categorical)

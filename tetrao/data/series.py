@@ -1,0 +1,193 @@
+"""Yearly counts of any species, and spring and autumn counts of partridges."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from tetrao.base.arrays import Array, frozen
+from tetrao.base.cycles import SHORTEST_SERIES, cycles
+from tetrao.base.display import Shown, plural
+from tetrao.data import site_years
+from tetrao.data.reading import ReadOptions, TableLike, open_table, usual_names
+from tetrao.data.source import Source
+
+COUNTS = {
+    **site_years.USUAL,
+    "site": tuple(name for name in site_years.USUAL["site"] if name != "population"),
+    "count": (
+        "counts",
+        "n",
+        "y",
+        "number",
+        "numbers",
+        "abundance",
+        "index",
+        "total",
+        "pairs",
+        "birds",
+        "population",
+        "population size",
+        "density",
+    ),
+    "bag": site_years.BAG,
+}
+SEASONS = {
+    **site_years.USUAL,
+    "spring": ("spring count", "spring birds", "spring density"),
+    "autumn": ("autumn count", "autumn birds", "autumn density", "fall", "fall count", "august"),
+    "hunted": ("hunting",),
+    "bag": site_years.BAG,
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Series(Shown):
+    """A row for each site and year, in order. NaN is a gap; `area` is NaN where none was given."""
+
+    site: Array
+    year: Array
+    area: Array
+    count: Array
+    bag: Array
+    covariates: pd.DataFrame
+    line: Array
+    source: Source
+
+    def table(self) -> pd.DataFrame:
+        own = pd.DataFrame({name: getattr(self, name) for name in ("site", "year", "area", "count", "bag")})
+        return pd.concat([own, self.covariates], axis=1)
+
+    def _series(self) -> tuple[dict[str, Any], Array]:
+        years = range(self.year.min(), self.year.max() + 1)
+        wide = (
+            self.table()
+            .iloc[:, :4]
+            .pivot(index="site", columns="year", values="count")
+            .reindex(columns=years)
+        )
+        return {"site": list(wide.index)}, wide.to_numpy()
+
+    def _facts(self) -> dict[str, Any]:
+        is_long = np.ptp(self.year) + 1 >= SHORTEST_SERIES
+        facts = {
+            "counted": np.isfinite(self.count).sum(),
+            "covariates": list(self.covariates),
+            "cycles": cycles(self) if is_long else [],
+        }
+        return site_years.facts(self.site, self.year) | facts
+
+    def _parts(self) -> list[Any]:
+        facts = self._facts()
+        extent = (
+            f"{plural(facts['counted'], 'count')} on {plural(len(facts['sites']), 'site')}, "
+            f"{self.year.min()} to {self.year.max()}"
+        )
+        return [extent, self.source.describe(), self.table(), facts["cycles"]]
+
+
+def read_counts(
+    source: TableLike,
+    *,
+    columns: Mapping[str, str] | None = None,
+    area_unit: site_years.AreaUnit | None = None,
+    **options: Unpack[ReadOptions],
+) -> Series:
+    """Read yearly counts: year and count, and if you have them site, area, bag and any covariates."""
+    table = open_table(source, usual_names(COUNTS, columns), **options)
+    found = table.find(COUNTS, columns)
+    table.require(found, "year")
+    others = [column for column in table.columns if column not in found.values()]
+    if "count" not in found and len(others) == 1:
+        found["count"] = table.used["count"] = others.pop()
+    table.require(found, "count")
+    site, year, order = site_years.read(table, found)
+    area = (
+        site_years.areas(table, found, site, None, area_unit)
+        if "area" in found
+        else np.full(len(table), np.nan)
+    )
+    count = table.numbers(found["count"], low=0)
+    bag = table.numbers(found["bag"], low=0) if "bag" in found else np.zeros(len(table))
+    site, year, area, count, bag, line = (
+        frozen(values[order]) for values in (site, year, area, count, bag, table.lines)
+    )
+    return Series(
+        site,
+        year,
+        area,
+        count,
+        bag,
+        table.frame(others).iloc[order].reset_index(drop=True),
+        line,
+        table.source(),
+    )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Seasons(Shown):
+    """A row for each site and year, in order. Areas are in km², and NaN is a gap."""
+
+    site: Array
+    year: Array
+    area: Array
+    spring: Array
+    autumn: Array
+    bag: Array
+    line: Array
+    source: Source
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {name: getattr(self, name) for name in ("site", "year", "area", "spring", "autumn", "bag")}
+        )
+
+    def _facts(self) -> dict[str, Any]:
+        return site_years.facts(self.site, self.year)
+
+    def _parts(self) -> list[Any]:
+        return [
+            f"Spring and autumn counts on {plural(len(set(self.site)), 'site')}; areas in km²",
+            self.source.describe(),
+            self.table(),
+        ]
+
+
+def read_seasons(
+    source: TableLike,
+    *,
+    columns: Mapping[str, str] | None = None,
+    area: float | None = None,
+    area_unit: site_years.AreaUnit | None = None,
+    hunted: bool | None = None,
+    **options: Unpack[ReadOptions],
+) -> Seasons:
+    """Read spring counts, autumn counts (before hunting) and bags, with a row for each site and year."""
+    table = open_table(source, usual_names(SEASONS, columns), **options)
+    found = table.find(SEASONS, columns)
+    table.require(found, "year", "spring", "autumn")
+    site, year, order = site_years.read(table, found)
+    if area is None and "area" not in found:
+        area, area_unit = 1.0, None
+        table.note(
+            "No area is given, so the numbers were read as birds per km². For counts, set the option 'area'."
+        )
+    spring, autumn = (table.numbers(found[season], low=0) for season in ("spring", "autumn"))
+    bag = site_years.bags(table, found, hunted, whole=False)
+    if "bag" in found:
+        table.refuse(
+            bag > autumn, found["bag"], "is more than the autumn count, which must be made before hunting."
+        )
+    fields = (
+        site,
+        year,
+        site_years.areas(table, found, site, area, area_unit),
+        spring,
+        autumn,
+        bag,
+        table.lines,
+    )
+    site, year, km2, spring, autumn, bag, line = (frozen(values[order]) for values in fields)
+    return Seasons(site, year, km2, spring, autumn, bag, line, table.source())

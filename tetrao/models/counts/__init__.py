@@ -1,0 +1,1 @@
+"""Growth models for any series of counts."""

@@ -1,0 +1,86 @@
+"""A series laid out by year and site, with its gaps in place."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from tetrao.base.arrays import Array
+from tetrao.base.errors import InputError
+from tetrao.data import cells
+from tetrao.data.series import Series
+
+
+@dataclass(frozen=True)
+class Years:
+    """Matrices have a row for each year and a column for each site."""
+
+    years: Array
+    sites: list[str]
+    count: Array
+    bag: Array
+    row: Array  # in the data, or -1
+    active: Array  # from a site's first count to its last
+
+    @classmethod
+    def of(cls, data: Series) -> "Years":
+        counted = np.isfinite(data.count)
+        sites = [site for site in cells.natural_order(data.site) if (counted & (data.site == site)).sum() > 1]
+        used = np.isin(data.site, sites)
+        if (counted & used).sum() - len(sites) < 3:
+            raise InputError(f"{data.source.name}: there are too few counts. At least 4 years are needed.")
+        years = np.arange(data.year[counted & used].min(), data.year[counted & used].max() + 1)
+        used &= np.isin(data.year, years)
+        row = np.full((len(years), len(sites)), -1)
+        row[data.year[used] - years[0], pd.Index(sites).get_indexer(data.site[used])] = np.flatnonzero(used)
+        count = np.append(data.count, np.nan)[row]
+        seen = np.isfinite(count)
+        active = (seen.cumsum(0) > 0) & (seen[::-1].cumsum(0)[::-1] > 0)
+        bag = np.where(active, np.append(data.bag, np.nan if data.bag.any() else 0)[row], 0)
+        if (unknown := np.argwhere(np.isnan(bag[:-1]) & active[1:])).size:
+            t, s = unknown[0]
+            raise InputError(
+                f"{data.source.name}: the bag of {years[t]}{f' at {sites[s]}' * (len(sites) > 1)} is "
+                "missing. Known removals are "
+                "needed for every year, counted or not: write 0 where there were none."
+            )
+        return cls(years, sites, count, np.nan_to_num(bag), row, active)
+
+    @cached_property
+    def first(self) -> Array:
+        return self.active & (self.active.cumsum(0) == 1)
+
+    @cached_property
+    def grows(self) -> Array:
+        """Years that follow from the one before."""
+        return self.active & ~self.first
+
+    @cached_property
+    def lags(self) -> tuple[Array, Array]:
+        """The rows one and two years back. A site's first year stands for those before it."""
+        t, start = np.arange(len(self.years))[:, None], self.active.argmax(0)
+        return np.maximum(t - 1, start), np.maximum(t - 2, start)
+
+    @cached_property
+    def last(self) -> Array:
+        """Each site's last year, as a row."""
+        return len(self.years) - 1 - self.active[::-1].argmax(0)
+
+    @cached_property
+    def smooth(self) -> Array:
+        """The counts with their gaps bridged and their zeros lifted, and never under the bag."""
+        t, least = np.arange(len(self.years)), 0.5 * np.min(self.count, where=self.count > 0, initial=1)
+        logs = np.log(np.maximum(self.count, least))
+        bridged = np.exp(
+            np.column_stack([np.interp(t, t[np.isfinite(x)], x[np.isfinite(x)]) for x in logs.T])
+        )
+        return np.where(bridged > self.bag, bridged, 1.1 * self.bag)
+
+    def frame(self, data: Series) -> pd.DataFrame:
+        """A row for each year's growth, with the covariates of the year that it starts in."""
+        t, s = np.nonzero(self.grows)
+        covariates = data.covariates.reindex(self.row[t - 1, s]).reset_index(drop=True)
+        return covariates.assign(
+            site=np.array(self.sites, dtype=object)[s], year=self.years[t - 1].astype(float)
+        )

@@ -1,0 +1,1 @@
+"""Regressions by formula, and the ready-made ones of the red grouse thesis."""
