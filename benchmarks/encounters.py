@@ -46,7 +46,7 @@ def with_scan(data):
         marks = (np.arange(live.shape[1])[:, None] == first).astype(float)
         alpha = pytensor.scan(
             forward,
-            [seen.transpose(1, 0, 2), marks],
+            [pt.as_tensor(seen.transpose(1, 0, 2)), pt.as_tensor(marks)],
             [pt.zeros((len(live), k + 1))],
             [step, p, missed],
             return_updates=False,

@@ -9,15 +9,20 @@ from typing import TYPE_CHECKING, Any
 from tetrao.base.version import __version__
 
 if TYPE_CHECKING:
+    from tetrao.base.cycles import cycles
     from tetrao.base.errors import InputError, NotConvergedError
     from tetrao.data.census import read_census
     from tetrao.data.examples import example
+    from tetrao.data.observations import read_table
     from tetrao.data.ringing.plan import releases
     from tetrao.data.ringing.read import read_encounters
+    from tetrao.data.series import read_counts, read_seasons
     from tetrao.inference.fitting import fit
     from tetrao.inference.result import Fit
     from tetrao.inference.store import load
     from tetrao.models.black_grouse import BlackGrouseRicker
+    from tetrao.models.compartments import Compartments
+    from tetrao.models.counts.model import Counts
     from tetrao.models.encounter.kinds import (
         CJS,
         KnownFate,
@@ -27,38 +32,76 @@ if TYPE_CHECKING:
         MultistateLiveDead,
         Recovery,
     )
+    from tetrao.models.partridge import PartridgeSeasons
+    from tetrao.models.regression.model import Regression
+    from tetrao.simulation.ages.demography import demography
+    from tetrao.simulation.ages.population import AgeStructured, Capercaillie
     from tetrao.simulation.black_grouse import BlackGrouse
+    from tetrao.simulation.compartments import two_compartments
+    from tetrao.simulation.counted import CountedPopulation
+    from tetrao.simulation.ensemble import Ensemble
     from tetrao.simulation.forecast import Forecast, project
+    from tetrao.simulation.partridge import Partridge
     from tetrao.simulation.policies import Effort, Escapement, NoHarvest, Proportional, Quota, Threshold
+    from tetrao.simulation.red_grouse import RedGrouse
     from tetrao.simulation.search import optimise, sweep
+    from tetrao.simulation.uncertainty import sensitivity, variance_split
+    from tetrao.simulation.viability import mvp
+    from tetrao.simulation.wiring import Fitted
+    from tetrao.simulation.yields import yield_curve
     from tetrao.study.run import run_study
 
 _EXPORTS = {
+    "base.cycles": "cycles",
     "base.errors": "InputError NotConvergedError",
     "data.census": "read_census",
     "data.examples": "example",
+    "data.observations": "read_table",
     "data.ringing.plan": "releases",
     "data.ringing.read": "read_encounters",
+    "data.series": "read_counts read_seasons",
     "inference.fitting": "fit",
     "inference.result": "Fit",
     "inference.store": "load",
     "models.black_grouse": "BlackGrouseRicker",
+    "models.compartments": "Compartments",
+    "models.counts.model": "Counts",
     "models.encounter.kinds": "CJS Recovery LiveDead Multistate MultistateLiveDead Movement KnownFate",
+    "models.partridge": "PartridgeSeasons",
+    "models.regression.model": "Regression",
+    "simulation.ages.demography": "demography",
+    "simulation.ages.population": "AgeStructured Capercaillie",
     "simulation.black_grouse": "BlackGrouse",
+    "simulation.compartments": "two_compartments",
+    "simulation.counted": "CountedPopulation",
+    "simulation.ensemble": "Ensemble",
     "simulation.forecast": "project Forecast",
+    "simulation.partridge": "Partridge",
     "simulation.policies": "NoHarvest Effort Proportional Threshold Escapement Quota",
+    "simulation.red_grouse": "RedGrouse",
     "simulation.search": "optimise sweep",
+    "simulation.uncertainty": "sensitivity variance_split",
+    "simulation.viability": "mvp",
+    "simulation.wiring": "Fitted",
+    "simulation.yields": "yield_curve",
     "study.run": "run_study",
 }
 _HOMES = {name: home for home, names in _EXPORTS.items() for name in names.split()}
 
 __all__ = [
     "CJS",
+    "AgeStructured",
     "BlackGrouse",
     "BlackGrouseRicker",
+    "Capercaillie",
+    "Compartments",
+    "CountedPopulation",
+    "Counts",
     "Effort",
+    "Ensemble",
     "Escapement",
     "Fit",
+    "Fitted",
     "Forecast",
     "InputError",
     "KnownFate",
@@ -68,21 +111,35 @@ __all__ = [
     "MultistateLiveDead",
     "NoHarvest",
     "NotConvergedError",
+    "Partridge",
+    "PartridgeSeasons",
     "Proportional",
     "Quota",
     "Recovery",
+    "RedGrouse",
+    "Regression",
     "Threshold",
     "__version__",
+    "cycles",
+    "demography",
     "example",
     "fit",
     "load",
+    "mvp",
     "optimise",
     "project",
     "read_census",
+    "read_counts",
     "read_encounters",
+    "read_seasons",
+    "read_table",
     "releases",
     "run_study",
+    "sensitivity",
     "sweep",
+    "two_compartments",
+    "variance_split",
+    "yield_curve",
 ]
 
 

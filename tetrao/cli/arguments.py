@@ -108,7 +108,15 @@ MODELLING: Options = {
     },
     "--age-classes": _words("the ages at which the classes of `age` begin, such as 0,1"),
     "--family": {"help": "gaussian, lognormal, poisson, negative-binomial or binomial"},
-    "--form": {"help": "the model's form, such as counts for black-grouse"},
+    "--error": {"help": "of counts: none, lognormal, poisson or negative-binomial"},
+    "--delay": _switch("add delayed density dependence to counts"),
+    "--trials": {"metavar": "COLUMN", "type": values.count_or_name, "help": "of a binomial regression"},
+    "--multiplier": _real(help="eggs per gram for each egg on the slide"),
+    "--form": {
+        "help": (
+            "counts (black-grouse); uk, both (partridge); ricker, gompertz (counts); worms, ... (regression)"
+        )
+    },
     "--site-effects": _switch("let the sites differ"),
 }
 SEED: Options = {"--seed": _count(help="fixes the result"), "--cores": _count(help="default: all")}

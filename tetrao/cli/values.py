@@ -60,3 +60,7 @@ def age(text: str) -> Any:
         if "=" in text
         else _number_or_text(text)
     )
+
+
+def count_or_name(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text

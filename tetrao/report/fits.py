@@ -2,11 +2,10 @@
 
 import pandas as pd
 
-from tetrao.base.display import figure
+from tetrao.base.display import figure, sentence, worded
 from tetrao.inference.checks import Check
 from tetrao.inference.result import Fit
 from tetrao.report.document import Block, Bullets, Picture, Table, Text
-from tetrao.report.wording import levels, sentence, worded
 
 ESTIMATES = {
     "what": "Quantity",
@@ -16,6 +15,13 @@ ESTIMATES = {
     "upper": "to",
     "note": "Note",
 }
+
+
+def levels(at: dict[str, str]) -> str:
+    return ", ".join(
+        level if name in ("term", "level") else f"{name.replace('_', ' ')} {level}"
+        for name, level in at.items()
+    )
 
 
 def _readable(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:

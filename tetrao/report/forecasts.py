@@ -2,9 +2,8 @@
 
 import pandas as pd
 
-from tetrao.base.display import figure, percent
+from tetrao.base.display import figure, percent, sentence, worded
 from tetrao.report.document import Block, Bullets, Picture, Table, Text
-from tetrao.report.wording import sentence, worded
 from tetrao.simulation import plots
 from tetrao.simulation.forecast import Forecast
 from tetrao.simulation.policies import NoHarvest, as_policy

@@ -43,7 +43,7 @@ class BlackGrouse(Population):
         context = require_model(fit, "black-grouse", cls.kind)
         sources, notes = survey_sources(fit, cls._parameter_names(), site)
         population = cls(**{"whole_birds": context["whole_birds"], **sources, **parameters})
-        population._notes = notes
+        population._remarks = notes
         return population
 
     def _simulate(self, drawn: dict[str, Array], rule: Array, keys: Array, paths: Array) -> None:

@@ -7,6 +7,11 @@ from tetrao.base.errors import choose
 
 POPULATIONS = {
     "black-grouse": "black_grouse:BlackGrouse",
+    "capercaillie": "ages.population:Capercaillie",
+    "red-grouse": "red_grouse:RedGrouse",
+    "partridge": "partridge:Partridge",
+    "counts": "counted:CountedPopulation",
+    "age-structured": "ages.population:AgeStructured",
 }
 
 

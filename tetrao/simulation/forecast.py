@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tetrao.base.arrays import Array, settle_seed
+from tetrao.base.cycles import SHORTEST_SERIES, cycles
 from tetrao.base.display import Shown, figure
 from tetrao.base.errors import NotConvergedError, choose, number, whole
 from tetrao.base.progress import progress_bar
@@ -115,6 +116,33 @@ class Forecast(Shown):
     def extinction_probability(self) -> Estimate:
         return self._mean(self._stats["gone"] > 0)
 
+    @property
+    def mean_time_to_extinction(self) -> Estimate:
+        """The inverse slope of −ln(1 − P(t)) once the start has worn off (Grimm & Wissel 2004).
+
+        That slope is the yearly hazard, taken here as extinctions over years at risk. The start is the
+        first third of the run, or less if much dies out sooner. It means little with uncertain parameters.
+        """
+        gone, years = self._stats["gone"], self._plan.years
+        ends = np.where(gone > 0, gone, years).astype(np.int64)
+        start = min(years // 3, max(int(np.quantile(ends, 0.3)) - 1, 0))
+        deaths, at_risk = int((gone > start).sum()), float(np.maximum(ends - start, 0).sum())
+        time = -1 / math.log1p(-deaths / (at_risk + 1e-9)) if deaths else math.inf
+        return Estimate(time, time / math.sqrt(max(deaths, 1)))
+
+    @property
+    def cycle_length(self) -> float:
+        """The median period of the replicates that cycle; NaN if most do not. `tetrao.cycles` has the
+        detail.
+        """
+        if self._plan.years - self._plan.burn_in < SHORTEST_SERIES:
+            return math.nan
+        periods = cycles(self._series()[1][:500])["period"]
+        return float(periods.median()) if periods.notna().mean() > 0.5 else math.nan
+
+    def _series(self) -> tuple[dict[str, Any], Array]:
+        return {}, self.paths()[:, 1 + self._plan.burn_in :]
+
     def _passage(self, below: float | None) -> Array:
         """The first year under the level, or 0. For a new level, only of the replicates whose paths were
         kept.
@@ -184,12 +212,25 @@ class Forecast(Shown):
         if self._plan.below:
             found["risk"] = (f"chance of ever falling below {figure(self._plan.below)} {unit}", self.risk())
         found["extinction_probability"] = ("chance of dying out", self.extinction_probability)
+        if not population._is_uncertain and (time := self.mean_time_to_extinction).error < time / 3:
+            found["mean_time_to_extinction"] = ("mean time to extinction, years", time)
+        if population._cycles:
+            found["expected_maximum"] = (
+                f"expected highest spring, {unit}",
+                self._mean(self._stats["maximum"]),
+            )
+            found["mean_worms"] = ("mean worms a bird", self._mean(self._stats["worms"]))
+            found["mean_young"] = ("mean young a year per km²", self._mean(self._stats["young"]))
+            found["cycle_length"] = ("length of a cycle, years", Estimate(self.cycle_length))
         return found
 
     def summary(self) -> pd.DataFrame:
         """Every measure with its Monte Carlo error."""
+        idle = ("harvest", "closed") if isinstance(self.policy, NoHarvest) else ()
         rows = [
-            (name, float(value), value.error, meaning) for name, (meaning, value) in self._measures().items()
+            (name, float(value), value.error, meaning)
+            for name, (meaning, value) in self._measures().items()
+            if not any(word in name for word in idle) and value == value
         ]
         return pd.DataFrame(rows, columns=["measure", "value", "error", "meaning"])
 
@@ -234,6 +275,13 @@ class Forecast(Shown):
         ]
 
 
+def settled_rule(population: Population, policy: Policy) -> tuple[Policy, Array]:
+    if not isinstance(policy, NoHarvest):
+        population._allow_hunting()
+    policy = policy._settled(population)
+    return policy, policy._rule(population)
+
+
 def forecast(
     population: Population,
     policy: Policy,
@@ -244,10 +292,9 @@ def forecast(
     progress: bool = False,
     warnings: list[str] | None = None,
 ) -> Forecast:
-    population._check_policy(not isinstance(policy, NoHarvest))
-    policy = policy._settled(population)
+    policy, rule = settled_rule(population, policy)
     with progress_bar("Simulating", plan.replicates, progress) as show:
-        outcome = run(population, policy._rule(population), plan, cores, keep, show)
+        outcome = run(population, rule, plan, cores, keep, show)
     return Forecast(population, policy, plan, outcome, warnings or [])
 
 

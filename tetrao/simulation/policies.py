@@ -15,6 +15,7 @@ from tetrao.simulation import harvest_kernel as rule
 if TYPE_CHECKING:
     from tetrao.simulation.population import Population
 
+CLOSED_RULE = np.zeros(rule.FIELDS)
 SHARES = ("rate", "adult", "young", "survival")
 
 

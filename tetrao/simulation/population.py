@@ -12,7 +12,7 @@ import pandas as pd
 from tetrao.base.arrays import Array
 from tetrao.base.display import Shown
 from tetrao.base.errors import InputError, unknown
-from tetrao.simulation.sources import Parameter, Source, as_source, fixed
+from tetrao.simulation.sources import Parameter, Source, as_source, draw_jointly, fixed
 
 # Replicates fed by a posterior are grouped by stretches of its chains, to find their Monte Carlo error.
 STRETCHES = 50
@@ -32,7 +32,8 @@ class Population(Shown, ABC):
     _threshold = 0.0  # the usual quasi-extinction level
     _years = 50
     _series: tuple[str, ...] = ("spring", "harvest", "autumn")
-    _notes: tuple[str, ...] = ()
+    _cycles = False  # whether cycle length is worth reporting
+    _remarks: tuple[str, ...] = ()
 
     def __init__(self, **parameters: Any) -> None:
         self._sources = {
@@ -40,13 +41,16 @@ class Population(Shown, ABC):
         }
         self._set(parameters)
 
-    def _set(self, parameters: Mapping[str, Any]) -> None:
+    def _assign(self, parameters: Mapping[str, Any]) -> None:
         declared = {p.name: p for p in self._declared}
         for name, value in parameters.items():
             if name not in declared:
                 raise unknown(f"parameter of the {self.kind} population", name, declared)
             self._sources[name] = as_source(declared[name], value)
-        if missing := [name for name in declared if name not in self._sources]:
+
+    def _set(self, parameters: Mapping[str, Any]) -> None:
+        self._assign(parameters)
+        if missing := [p.name for p in self._declared if p.name not in self._sources]:
             raise InputError(
                 f"The {self.kind} population needs {', '.join(missing)}. Set them, or give a fit."
             )
@@ -61,15 +65,14 @@ class Population(Shown, ABC):
 
     def at_estimates(self) -> Self:
         """A copy with every parameter at its median, as if it were known exactly."""
-        return self.replace(
-            **{
-                name: replace(
-                    source, values=np.array([source.centre]), origin=f"median of {source.origin}", joint=None
-                )
-                for name, source in self._sources.items()
-                if source.varies
-            }
-        )
+        twin = copy.copy(self)
+        twin._sources = {
+            name: replace(source, values=np.array([source.centre]), origin=f"median of {source.origin}")
+            if source.varies
+            else source
+            for name, source in self._sources.items()
+        }
+        return twin
 
     def parameters(self) -> pd.DataFrame:
         """Each parameter's median, its 95% range, and where it came from."""
@@ -94,8 +97,27 @@ class Population(Shown, ABC):
     def _validate(self) -> None:
         """Refuse parameters that cannot hold together."""
 
-    def _check_policy(self, is_hunted: bool) -> None:
-        """Refuse a policy that would mislead with these parameters."""
+    def _allow_hunting(self) -> None:
+        for source in self._all_sources():
+            if "hunting" in source.includes:
+                raise InputError(
+                    f"Survival ({source.origin}) already holds the deaths from hunting, so a harvest "
+                    "would take them twice. "
+                    "Project with no policy to carry on as before, or give hunting as the share shot "
+                    "each year, to take it out."
+                )
+
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        is_hunted = any("hunting" in source.includes for source in self._all_sources())
+        return (
+            self._remarks
+            + (
+                "Survival includes the hunting of the study years, so 'no hunting' here means hunting as "
+                "then.",
+            )
+            * is_hunted
+        )
 
     def _listed(self) -> list[Parameter]:
         return list(self._declared)
@@ -136,19 +158,9 @@ class Population(Shown, ABC):
 
     def _draw(self, rng: np.random.Generator, size: int) -> tuple[dict[str, Array], Array | None]:
         """One joint draw for each replicate, and the stretch of chain that it came from."""
-        shares: dict[str | None, Array] = {}
-        drawn, stretch = {}, None
-        for parameter in self._declared:
-            source = self._sources[parameter.name]
-            values = np.full(size, source.values[0])
-            if len(source.values) > 1:
-                if source.joint not in shares:
-                    shares[source.joint] = rng.random(size)
-                values = source.values[(shares[source.joint] * len(source.values)).astype(int)]
-                if source.is_chain and stretch is None:
-                    stretch = (shares[source.joint] * min(STRETCHES, len(source.values))).astype(np.int8)
-            drawn[parameter.name] = np.round(values) if parameter.is_whole else values
-        return drawn, stretch
+        drawn, along = draw_jointly({p.name: self._sources[p.name] for p in self._declared}, rng, size)
+        drawn |= {p.name: np.round(drawn[p.name]) for p in self._declared if p.is_whole}
+        return drawn, None if along is None else (along * STRETCHES).astype(np.int8)
 
     def _table(self, drawn: Mapping[str, Array]) -> Array:
         """A row for each replicate, with the parameters in their declared order."""

@@ -27,7 +27,7 @@ MARGIN = 1.0
 
 
 def _measure(population: Population, plan: Plan, job: tuple[int, Policy]) -> tuple[int, dict[str, Any]]:
-    result = forecast(population, job[1], plan, 1, keep=False)
+    result = forecast(population, job[1], plan, 1, keep=population._cycles)
     row: dict[str, Any] = {"policy": str(result.policy), "kind": result.policy.kind}
     measures = {
         name: getattr(result, name)
@@ -42,6 +42,8 @@ def _measure(population: Population, plan: Plan, job: tuple[int, Policy]) -> tup
     }
     for name, value in {"risk": result.risk(), **measures}.items():
         row[name], row[f"{name}_error"] = float(value), value.error
+    if population._cycles:
+        row["cycle_length"] = result.cycle_length
     return job[0], row
 
 
@@ -255,7 +257,7 @@ def optimise(
     limit = number("risk", risk, 0, 1)
     plan = Plan.checked(population, years, burn_in, replicates, below, settle_seed(seed))
     warnings = require_convergence(population, force)
-    population._check_policy(True)
+    population._allow_hunting()
     errors = {"count_cv": number("count_cv", count_cv, 0), "bag_cv": number("bag_cv", bag_cv, 0)}
     kinds = [choose("kind of policy", kind, KINDS) for kind in ([kinds] if isinstance(kinds, str) else kinds)]
     kinds = [kind for kind in dict.fromkeys(kinds) if kind != "effort" or population._has_young]

@@ -41,6 +41,7 @@ class Parameter:
     high: float = math.inf
     is_whole: bool = False
     is_fixed: bool = False  # must be one number, the same in every replicate
+    is_logit_sd: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,7 @@ class Source:
     is_chain: bool = False  # neighbouring draws are correlated
     converged: bool = True
     verdict: str = ""
+    includes: tuple[str, ...] = ()  # losses that a survival rate already holds
 
     @property
     def centre(self) -> float:
@@ -88,6 +90,24 @@ def draws_of(fit: Posterior, name: str, at: Mapping[str, object] | None = None) 
             f"{name}[{example}]."
         )
     return array.to_numpy().ravel()
+
+
+def draw_jointly(
+    sources: Mapping[str, Source], rng: np.random.Generator, size: int
+) -> tuple[dict[str, Array], Array | None]:
+    """One joint draw for each replicate, and how far along the first fit's chains it lies."""
+    places: dict[str | None, Array] = {}
+    drawn, along = {}, None
+    for name, source in sources.items():
+        drawn[name] = np.full(size, source.values[0])
+        if len(source.values) > 1:
+            if source.joint not in places:
+                places[source.joint] = rng.random(size)
+            chosen = (places[source.joint] * len(source.values)).astype(int)
+            drawn[name] = source.values[chosen]
+            if source.is_chain and along is None:
+                along = chosen / len(source.values)
+    return drawn, along
 
 
 def require_model(fit: Posterior, kind: str, population: str) -> dict[str, Any]:
@@ -129,6 +149,11 @@ def _from_array(name: str, array: Any) -> Source:
     about = array.attrs
     values = array.transpose(..., "draw").to_numpy().ravel().astype(float)
     joint = about.get("fit", f"draws:{len(values)}")
+    if about.get("is_ringing_survival"):
+        raise InputError(
+            f"Give survival from ringing data to {name} as Fitted(fit, ...), which asks what it already "
+            "includes."
+        )
     return Source(
         values,
         "posterior draws given by you",
@@ -151,5 +176,7 @@ def _from_distribution(parameter: Parameter, distribution: Distribution) -> Sour
             "Use a Beta, LogNormal or TruncatedNormal distribution."
         )
     return Source(
-        np.sort(kept)[2::4], f"{distribution}" + (f", kept {allowed}" if cut else ""), f"own:{parameter.name}"
+        np.sort(kept)[2::4],
+        f"{distribution}" + (f", kept {allowed}" if cut else ""),
+        f"own:{parameter.name.removesuffix('_female').removesuffix('_male')}:{distribution}",
     )

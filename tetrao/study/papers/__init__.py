@@ -9,7 +9,10 @@ from tetrao.base.errors import choose
 if TYPE_CHECKING:
     import pandas as pd
 
-PAPERS = {"black-grouse": "black_grouse"}
+PAPERS = {
+    name: name.replace("-", "_")
+    for name in ("black-grouse", "partridge", "capercaillie", "two-compartments", "red-grouse", "dipper")
+}
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,314 @@
+"""The age-structured population, and the capercaillie as one case of it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from tetrao.base.arrays import Array
+from tetrao.base.errors import InputError, choose, listing, number, whole
+from tetrao.simulation.ages import year_kernel
+from tetrao.simulation.ages.parameters import BY_AGE, BY_WEATHER, CAPERCAILLIE, DECLARED, RAIN, SEXES
+from tetrao.simulation.population import Population
+from tetrao.simulation.sources import Parameter, Posterior, Source, fixed
+from tetrao.simulation.wiring import Fitted, Loss, TimeUnit, survival_name
+
+SEX_LABELS = {
+    "male": ("m", "male", "males", "cock", "cocks"),
+    "female": ("f", "female", "females", "hen", "hens"),
+}
+MOST_EGGS, MOST_PATCHES = 60, 500
+
+
+def _shares(name: str, values: Sequence[float], tolerance: float | None = 0.011) -> Array:
+    """Published shares are rounded, so they may miss 1 by a little."""
+    shares = np.array([number(name, value, 0) for value in values])
+    if not shares.sum() or (tolerance and abs(shares.sum() - 1) > tolerance):
+        raise InputError(f"The shares of {name} add up to {shares.sum():g}, and not to 1.")
+    return shares / shares.sum()
+
+
+def _in_turn(shares: Array) -> Array:
+    """Each outcome's chance among those not before it, which makes a multinomial a row of binomials."""
+    remaining = shares[..., ::-1].cumsum(-1)[..., ::-1]
+    return np.where(remaining > 0, shares / np.where(remaining > 0, remaining, 1), 1.0)
+
+
+class AgeStructured(Population):
+    """Whole birds by age and sex, for any species. docs/projections.md lists the parameters.
+
+    A name without _male or _female sets both sexes. A clutch is a mean, or a table of eggs and their
+    chances. Adult survival and clutch take a list by age from two, and early chick survival a list by
+    class of `weather`. `patches` gives relative sizes, and `connections` where each one's young go.
+    """
+
+    kind = "age-structured"
+    _title = "Age-structured population"
+    _declared = DECLARED
+    _years = 100
+    _series = (*Population._series, "born", "died", "released")
+    _preset: Mapping[str, Any] = {}
+    _usual_weather: Sequence[float] = (1.0,)
+
+    def __init__(
+        self,
+        *,
+        mating: Literal["polygynous", "monogamous"] = "polygynous",
+        weather: Sequence[float] | None = None,
+        ceiling: bool = True,
+        last_class_stays: bool = False,
+        patches: Sequence[float] = (1.0,),
+        connections: Sequence[Sequence[float]] | None = None,
+        release_patch: int = 1,
+        **parameters: Any,
+    ) -> None:
+        self._weather = _shares("weather", self._usual_weather if weather is None else weather)
+        self._patches = _shares("patches", patches, None)
+        count = whole("The number of patches", len(self._patches), 1, MOST_PATCHES)
+        links = np.ones((count, count)) - np.eye(count) * (count > 1) if connections is None else connections
+        if len(links) != count or any(len(row) != count for row in links):
+            raise InputError(f"connections needs a row of {count} weights for each of the {count} patches.")
+        self._routes = _in_turn(np.array([_shares("connections", list(row), None) for row in links]))
+        self._switches = (
+            bool(ceiling),
+            bool(last_class_stays),
+            whole("release_patch", release_patch, 1, count) - 1,
+        )
+        self._tables: dict[str, Array] = {}
+        self._sources = {p.name: fixed(p.default, "default") for p in DECLARED if p.default is not None}
+        self._assign(self._preset, self._defaults_from)
+        if choose("mating system", mating, ("polygynous", "monogamous")) == "monogamous":
+            self._sources["hens_per_cock"] = fixed(1, "monogamy")
+        self._set(parameters)
+
+    @classmethod
+    def _parameter_names(cls) -> list[str]:
+        names = [parameter.name for parameter in DECLARED]
+        return names + [name.removesuffix("_male") for name in names if name.endswith("_male")]
+
+    def _assign(self, parameters: Mapping[str, Any], origin: str | None = None) -> None:
+        """Shorthand for both sexes is spelled out, and a list becomes a parameter for each of its entries."""
+        self._tables = dict(self._tables)
+        spelled = {
+            f"{n}_{sex}": v
+            for n, v in parameters.items()
+            for sex in SEXES
+            if f"{n}_{sex}" in self._parameter_names()
+        }
+        flat = {}
+        for name, value in (
+            spelled | {n: v for n, v in parameters.items() if f"{n}_male" not in spelled}
+        ).items():
+            if name in (*BY_AGE, *BY_WEATHER):
+                self._sources = {n: s for n, s in self._sources.items() if not n.startswith(f"{name}[")}
+                entries = list(value) if isinstance(value, list | tuple) and len(value) else [value]
+                names = [name, *(f"{name}[{i + (name in BY_AGE)}]" for i in range(2, len(entries) + 1))]
+                flat |= dict(zip(names, entries, strict=True))
+            else:
+                flat[name] = value
+        listed = sorted(
+            {
+                n
+                for n in (*self._sources, *flat)
+                if "[" in n and n.partition("[")[0] in (*BY_AGE, *BY_WEATHER)
+            },
+            key=lambda n: (len(n), n),
+        )
+        self._declared = tuple(
+            q
+            for p in DECLARED
+            for q in (p, *(self._entry(p, n) for n in listed if n.startswith(f"{p.name}[")))
+        )
+        for name, value in flat.items():
+            self._tables.pop(name, None)
+            if isinstance(value, Mapping) and "clutch" in name.partition("[")[0].split("_")[1:]:
+                flat[name] = self._clutch_table(name, value)
+        super()._assign(flat)
+        for name in flat if origin else ():
+            self._sources[name] = replace(self._sources[name], origin=str(origin))
+
+    @staticmethod
+    def _entry(parameter: Parameter, name: str) -> Parameter:
+        which = f"{'age' if parameter.name in BY_AGE else 'weather class'} {name.partition('[')[2][:-1]}"
+        return replace(parameter, name=name, meaning=f"{parameter.meaning}, {which}")
+
+    def _clutch_table(self, name: str, table: Mapping[Any, float]) -> float:
+        if not all(str(size).isdecimal() and int(size) <= MOST_EGGS for size in table):
+            raise InputError(
+                f"In {name}, each clutch size must be a whole number up to {MOST_EGGS}. For larger ones, "
+                "give the mean."
+            )
+        self._tables[name] = np.bincount(
+            [int(size) for size in table], _shares(name, list(table.values())), MOST_EGGS + 1
+        )
+        return float(self._tables[name] @ np.arange(MOST_EGGS + 1))
+
+    def _set(self, parameters: Mapping[str, Any]) -> None:
+        self._assign(parameters)
+        followers = {
+            "initial": "capacity",
+            "yearling_clutch": "adult_clutch",
+            **{f"yearling_survival_{s}": f"adult_survival_{s}" for s in SEXES},
+        }
+        for name, leader in followers.items():
+            origin = "half the capacity" if name == "initial" else "as for adults"
+            if leader in self._sources and (
+                name not in self._sources or self._sources[name].origin == origin
+            ):
+                source = self._sources[leader]
+                self._sources[name] = replace(
+                    source, values=source.values // 2 if name == "initial" else source.values, origin=origin
+                )
+                self._tables = {n: t for n, t in self._tables.items() if n != name} | (
+                    {name: self._tables[leader]} if leader in self._tables else {}
+                )
+        super()._set({})
+
+    def _entries(self, name: str) -> list[str]:
+        return [p.name for p in self._declared if p.name.partition("[")[0] == name]
+
+    def _validate(self) -> None:
+        for name in ("breeding_age_male", "breeding_age_female", "release_age"):
+            if self._centre(name) > self._centre("max_age"):
+                raise InputError(f"{name} is above max_age.")
+        for name in BY_AGE:
+            if len(self._entries(name)) > max(self._centre("max_age") - 1, 1):
+                raise InputError(f"{name} lists more ages than there are from 2 to max_age.")
+        for name in BY_WEATHER:
+            if len(self._entries(name)) not in (1, len(self._weather)):
+                raise InputError(
+                    f"{name} needs one value, or one for each of the {len(self._weather)} classes of weather."
+                )
+        if self._sources["releases"].values.any() and not self._sources["release_years"].values.any():
+            raise InputError("With releases, say for how many years: release_years.")
+        disperses = any(self._sources[f"dispersal_{sex}"].values.any() for sex in SEXES)
+        if disperses and len(self._patches) < 2:
+            raise InputError("Dispersal needs two or more patches.")
+        if disperses and any(
+            "emigration" in s.includes for name, s in self._sources.items() if "chick_survival" in name
+        ):
+            raise InputError(
+                "The survival of the young already includes emigration, so dispersal would take them "
+                "twice. Give emigration as a share, to take it out."
+            )
+
+    @classmethod
+    def from_fit(
+        cls,
+        fit: Posterior,
+        *,
+        hunting: Loss | None = None,
+        emigration: Loss | None = None,
+        time_unit: TimeUnit | None = None,
+        **parameters: Any,
+    ) -> Self:
+        """With survival from the age of one, by sex if the fit has it, and its `(1|time)` SD, from
+        ringing data.
+        """
+        name = survival_name(fit)
+        if name is None:
+            raise InputError(
+                f"A {fit.record['model']} fit has no survival from ringing. Take single quantities from "
+                "it with Fitted, or --set NAME=fit:QUANTITY."
+            )
+        array = fit.posterior.get(f"{name}_typical", fit.posterior[name])
+        labels = next(
+            (array[dim].to_numpy().tolist() for dim in map(str, array.dims) if dim.lower().endswith("sex")),
+            [],
+        )
+        wired: dict[str, Any] = {}
+        for sex, spellings in SEX_LABELS.items():
+            label = next((label for label in labels if label.lower() in spellings), None)
+            if labels and label is None:
+                raise InputError(
+                    f"None of the sexes {listing(labels)} is clearly {sex}. Set each survival yourself, "
+                    f"as in adult_survival_{sex}=fit:{name}[sex={labels[0]}]."
+                )
+            for age in ("yearling", "adult"):
+                if f"{age}_survival" not in parameters:
+                    wired[f"{age}_survival_{sex}"] = Fitted(
+                        fit, f"{name}[sex={label}]" if labels else name, hunting, emigration, time_unit
+                    )
+        if f"{name}_sd_time" in fit.posterior:
+            wired["survival_sd"] = Fitted(fit, f"{name}_sd_time", time_unit=time_unit)
+        return cls(**wired | parameters)
+
+    def _by_age(self, yearling: str, adult: str) -> list[str]:
+        """The parameter that holds at each age from 0, which is a placeholder."""
+        names = [yearling, yearling, *self._entries(adult)]
+        return (names + names[-1:] * 150)[: int(self._centre("max_age")) + 1]
+
+    def _schedules(self, drawn: Mapping[str, Array]) -> tuple[Array, Array, Array]:
+        """By replicate: survival by sex and age, mean clutch by age, and early survival by sex and
+        weather.
+        """
+
+        def stacked(names: Sequence[str]) -> Array:
+            return np.column_stack([drawn[name] for name in names])
+
+        survival = [
+            stacked(self._by_age(f"yearling_survival_{sex}", f"adult_survival_{sex}")) for sex in SEXES
+        ]
+        early = [
+            stacked((self._entries(name) * len(self._weather))[: len(self._weather)]) for name in BY_WEATHER
+        ]
+        return (
+            np.stack(survival, axis=1),
+            stacked(self._by_age("yearling_clutch", "adult_clutch")),
+            np.stack(early, axis=1),
+        )
+
+    def _simulate(self, drawn: dict[str, Array], rule: Array, keys: Array, paths: Array) -> None:
+        clutches = self._by_age("yearling_clutch", "adult_clutch")
+        width = 1 + max((np.flatnonzero(table)[-1] for table in self._tables.values()), default=0)
+        sizes = np.array(
+            [
+                _in_turn(self._tables[name][:width]) if name in self._tables else np.zeros(width)
+                for name in clutches
+            ]
+        )
+        start = self._patches[:, None, None] * np.ones((1, 2, 1)) * (np.arange(len(clutches)) > 0)
+        group = np.array([clutches.index(name) for name in clutches])
+        shape = (
+            self._weather.cumsum(),
+            sizes,
+            group,
+            self._patches,
+            self._routes,
+            _in_turn(start.ravel()),
+            *self._switches,
+        )
+        rates = np.column_stack([drawn[name] for name in year_kernel.COLUMNS])
+        year_kernel.simulate(rates, *self._schedules(drawn), shape, rule, keys, paths)
+
+    def _listed(self) -> list[Parameter]:
+        return [
+            parameter for parameter in self._declared if self._sources[parameter.name].origin != "default"
+        ]
+
+    def _starting(self, count: Source) -> Self:
+        raise InputError("Advice is for populations fitted to counts. For this one, use optimise.")
+
+    def _assumptions(self) -> list[str]:
+        return [
+            "The year starts in spring: hens lay, chicks are reared, the hunting season comes, and then "
+            "winter.",
+            "The first birds are of any sex and age alike. The population is extinct once either sex is "
+            "gone.",
+            "Birds above the capacity are removed at random each spring."
+            if self._switches[0]
+            else "There is no ceiling on numbers.",
+            "Birds that are shot add to other deaths. Inbreeding and the loss of habitat are left out, "
+            "so small populations are at more risk than shown.",
+        ]
+
+
+class Capercaillie(AgeStructured):
+    """`AgeStructured`, with the values of Grimm & Storch (2000) for the Bavarian Alps as defaults."""
+
+    kind = "capercaillie"
+    _title = "Capercaillie"
+    _defaults_from = "Grimm & Storch 2000"
+    _preset = CAPERCAILLIE
+    _usual_weather = RAIN
