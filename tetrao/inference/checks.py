@@ -26,6 +26,8 @@ class Check(Shown):
     findings: list[str]
     predictive: pd.DataFrame
     identifiability: pd.DataFrame
+    disagreement: pd.DataFrame  # between the data sets of an integrated model
+    rank: tuple[int, int] | None  # of the information matrix, and the number of coefficients
     _replicates: Predictive
 
     def plot(self) -> "Figure":
@@ -43,7 +45,21 @@ class Check(Shown):
 
     def _parts(self) -> list[Any]:
         note = "p is the share of simulated data sets whose statistic is above that of the real data."
-        return [self.verdict, self.predictive, note, self.identifiability, self._conclusion()]
+        return [
+            self.verdict,
+            self.predictive,
+            note * bool(len(self.predictive)),
+            self.identifiability,
+            self._rank_line(),
+            self.disagreement,
+            self._conclusion(),
+        ]
+
+    def _rank_line(self) -> str:
+        if self.rank is None:
+            return ""
+        verdict = "so all can be told apart" if self.rank[0] == self.rank[1] else "so some are confounded"
+        return f"The information matrix has rank {self.rank[0]} for {self.rank[1]} coefficients, {verdict}."
 
 
 def judge(test: Discrepancy) -> tuple[float, str]:
@@ -53,7 +69,8 @@ def judge(test: Discrepancy) -> tuple[float, str]:
     return p, test.if_higher if p < tail else test.if_lower if p > 1 - tail else ""
 
 
-def check(fit: Fit, seed: int) -> Check:
+def check(fit: Fit, seed: int, progress: bool) -> Check:
+    from tetrao.inference.conflict import disagreement
     from tetrao.inference.identifiability import identifiability
 
     rng = np.random.default_rng(seed)
@@ -72,4 +89,15 @@ def check(fit: Fit, seed: int) -> Check:
             findings.append(f"{meaning[0].upper()}{meaning[1:]} ({test.name}, p = {p:.3f}).")
     table, doubts = identifiability(fit, seed)
     predictive = pd.DataFrame(rows, columns=["check", "observed", "simulated", "p", "passed"])
-    return Check(fit.converged, fit.verdict, findings + doubts, predictive, table, replicates)
+    conflicts, quarrels = disagreement(fit, seed, progress)
+    rank = fit.record.get("rank")
+    return Check(
+        fit.converged,
+        fit.verdict,
+        findings + quarrels + doubts,
+        predictive,
+        table,
+        conflicts,
+        rank and tuple(rank),
+        replicates,
+    )

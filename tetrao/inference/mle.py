@@ -96,6 +96,7 @@ def maximise(
         "seconds": {"compile": ready - began, "sample": time.perf_counter() - ready},
         "likelihood": likelihood,
         "notes": notes,
+        **({} if problem.laplace else {"rank": [rank, len(best)]}),
     }
     return xr.DataTree.from_dict({"maximum": labelled(model._known, values, 1)}), record, values
 

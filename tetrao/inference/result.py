@@ -16,7 +16,7 @@ from tetrao.base.errors import InputError, number, unknown
 from tetrao.base.files import PathLike
 from tetrao.inference import intervals
 from tetrao.inference.convergence import Convergence
-from tetrao.models.base import Model, Quantity, Role, Values
+from tetrao.models.base import Model, Quantity, Role, Values, some_draws
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -120,11 +120,38 @@ class Fit(Shown):
         table = pd.DataFrame(self._intervals(values, quantity.scale, level))
         return pd.concat([rows.reset_index(drop=True), table], axis=1)
 
-    def check(self, *, seed: int = 0) -> "Check":
+    def expected(self, *, level: float = 0.95) -> pd.DataFrame:
+        """For ringing data: each cell of the m-array, observed and expected."""
+        from tetrao.models.encounter.requests import expected_counts
+
+        table, counts = expected_counts(
+            self._ringing_model, self._values if self._is_mle else some_draws(self._values, 1000)
+        )
+        found = self._intervals(counts, "positive", level)
+        return table.assign(expected=found["estimate"], lower=found["lower"], upper=found["upper"])
+
+    def probability(self, history: str, /, **covariates: Any) -> pd.DataFrame:
+        """For ringing data: the chance of one history, given its first release:
+        `fit.probability("1010", sex="F")`.
+        """
+        from tetrao.models.encounter.requests import history_probability
+
+        chances = history_probability(self._ringing_model, self._values, history, covariates)
+        return pd.DataFrame(
+            {"history": history, **self._intervals(chances[:, None], "probability", 0.95)}
+        ).drop(columns="note")
+
+    @property
+    def _ringing_model(self) -> Any:
+        if "time_unit" not in self._record["context"]:
+            raise InputError("Expected counts and the probability of a history are for fits to ringing data.")
+        return self.model
+
+    def check(self, *, seed: int = 0, progress: bool = True) -> "Check":
         """Convergence, posterior predictive checks and identifiability, in plain words."""
         from tetrao.inference.checks import check
 
-        return check(self, seed)
+        return check(self, seed, progress)
 
     def plot(self) -> "Figure":
         """The fitted relations over the data, or else the estimates with their intervals."""

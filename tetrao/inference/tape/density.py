@@ -40,7 +40,9 @@ class Density:
         terms = [Affine.of(t) for t in self._tracer.trace(model.logp(variables, sum=False), known)]
         self._prior = [t for t, rv in zip(terms, free, strict=False) if rv.name not in latent]
         self._latent = [t for t, rv in zip(terms, free, strict=False) if rv.name in latent]
-        self._data = terms[len(free) :]
+        # A potential here is always the density of hidden states.
+        self._data = terms[len(free) : len(free) + len(model.observed_RVs)]
+        self._latent += terms[len(free) + len(model.observed_RVs) :]
         parameters = [rv for rv in free if rv.name not in latent]
         self._plain_prior = (
             self._tracer.trace(model.logp(parameters, jacobian=False, sum=False), known) if parameters else []

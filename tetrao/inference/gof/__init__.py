@@ -1,0 +1,1 @@
+"""Goodness-of-fit tests of ringing data, from contingency tables."""
