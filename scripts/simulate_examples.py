@@ -151,6 +151,35 @@ def forest_cocks():
     save("forest-cocks", pd.DataFrame(rows, columns=["habitat", "age", "count"]))
 
 
+def moor():
+    """Whole birds on an invented moor: 20 years of counts, bags, broods and rings. Hens stand for the
+    stock.
+    """
+    rng, years = np.random.default_rng(6), np.arange(2006, 2026)
+    yearlings, adults, rows, broods, survival = 160, 240, [], [], []
+    for year in years:
+        hens = yearlings + adults
+        per_hen = 2.6 * np.exp(-0.6 * (hens / 400 - 1) + rng.normal(0, 0.2))
+        young_rate, adult_rate = 0.45, 1 / (1 + np.exp(-rng.normal(0.4, 0.2)))
+        young, shot = rng.poisson(hens * per_hen / 2), rng.uniform(0.05, 0.25) * (year < years[-1])
+        young_bag, adult_bag = rng.binomial([young, hens], shot)
+        rows.append((year, rng.poisson(hens), young_bag + adult_bag))
+        broods.append((year, 40, rng.poisson(40 * per_hen)))
+        survival.append((1 - shot) * np.array([young_rate, adult_rate]))
+        yearlings, adults = rng.binomial([young - young_bag, hens - adult_bag], [young_rate, adult_rate])
+    save("moor-counts", pd.DataFrame(rows, columns=["year", "count", "bag"]))
+    save("moor-broods", pd.DataFrame(broods[:-1], columns=["year", "hens", "young"]))
+
+    batches = [{"initial_age": age, "ringed": [n] * 15} for age, n in ((0.0, 60), (1.0, 25))]
+    model = tetrao.CJS(tetrao.releases(batches, start=2011), phi="~ time * age", age_classes=[0, 1])
+    rates = {
+        f"phi[time={year},age={age}]": survival[year - 2006][i]
+        for year in range(2011, 2025)
+        for i, age in enumerate(("0 to <1", "1+"))
+    }
+    save("moor-rings", history_table(model.simulate(rates | {"p": 0.5}, seed=1)))
+
+
 if __name__ == "__main__":
-    for example in (ducks, red_grouse_rings, parasites, broods, drives, partridge, forest_cocks):
+    for example in (ducks, red_grouse_rings, parasites, broods, drives, partridge, forest_cocks, moor):
         example()

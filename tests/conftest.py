@@ -50,3 +50,20 @@ class Command:
 @pytest.fixture
 def cli(capsys):
     return Command(capsys)
+
+
+@pytest.fixture(scope="session")
+def moor_fit():
+    def file(name):
+        return tetrao.example(f"moor-{name}-simulated")
+
+    model = tetrao.Integrated(
+        tetrao.read_counts(file("counts")),
+        count_time="spring",
+        rings=[tetrao.CJS(tetrao.read_encounters(file("rings"), start=2011))],
+        broods=tetrao.read_table(file("broods")),
+        productivity="~ (1|year)",
+        adult_survival="~ (1|year)",
+        density=["productivity"],
+    )
+    return tetrao.fit(model, seed=1)

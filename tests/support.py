@@ -46,7 +46,9 @@ def assert_tape_matches_pymc(model):
     reference = pytensor.function(
         built.value_vars, [logp, *pytensor.grad(logp, built.value_vars)], mode="FAST_COMPILE"
     )
-    shapes = [shape for name, shape in _value_shapes(built)]
+    shapes = list(
+        map(tuple, pytensor.function([], [rv.shape for rv in built.free_RVs], mode="FAST_COMPILE")())
+    )
     rng = np.random.default_rng(0)
     for _ in range(2):
         point = density.start + rng.normal(0, 0.2, len(density.start))
@@ -60,13 +62,6 @@ def assert_tape_matches_pymc(model):
         np.testing.assert_allclose(
             our_gradient, np.concatenate([np.ravel(g) for g in gradient]), rtol=1e-5, atol=1e-5
         )
-
-
-def _value_shapes(built):
-    import pytensor
-
-    shapes = pytensor.function([], [rv.shape for rv in built.free_RVs], mode="FAST_COMPILE")()
-    return [(rv.name, tuple(shape)) for rv, shape in zip(built.free_RVs, shapes, strict=True)]
 
 
 def assert_pointwise_matches_pymc(model):

@@ -17,7 +17,11 @@ if TYPE_CHECKING:
     from tetrao.data.ringing.plan import releases
     from tetrao.data.ringing.read import read_encounters
     from tetrao.data.series import read_counts, read_seasons
+    from tetrao.inference.calibration import calibrate
+    from tetrao.inference.comparison import compare
     from tetrao.inference.fitting import fit
+    from tetrao.inference.gof.summary import gof
+    from tetrao.inference.hindcasts import hindcast
     from tetrao.inference.result import Fit
     from tetrao.inference.store import load
     from tetrao.models.black_grouse import BlackGrouseRicker
@@ -32,8 +36,10 @@ if TYPE_CHECKING:
         MultistateLiveDead,
         Recovery,
     )
+    from tetrao.models.integrated.model import Integrated
     from tetrao.models.partridge import PartridgeSeasons
     from tetrao.models.regression.model import Regression
+    from tetrao.simulation.advice import advise, value_of_counting
     from tetrao.simulation.ages.demography import demography
     from tetrao.simulation.ages.population import AgeStructured, Capercaillie
     from tetrao.simulation.black_grouse import BlackGrouse
@@ -41,6 +47,7 @@ if TYPE_CHECKING:
     from tetrao.simulation.counted import CountedPopulation
     from tetrao.simulation.ensemble import Ensemble
     from tetrao.simulation.forecast import Forecast, project
+    from tetrao.simulation.integrated import IntegratedPopulation
     from tetrao.simulation.partridge import Partridge
     from tetrao.simulation.policies import Effort, Escapement, NoHarvest, Proportional, Quota, Threshold
     from tetrao.simulation.red_grouse import RedGrouse
@@ -60,15 +67,21 @@ _EXPORTS = {
     "data.ringing.plan": "releases",
     "data.ringing.read": "read_encounters",
     "data.series": "read_counts read_seasons",
+    "inference.calibration": "calibrate",
+    "inference.comparison": "compare",
     "inference.fitting": "fit",
+    "inference.gof.summary": "gof",
+    "inference.hindcasts": "hindcast",
     "inference.result": "Fit",
     "inference.store": "load",
     "models.black_grouse": "BlackGrouseRicker",
     "models.compartments": "Compartments",
     "models.counts.model": "Counts",
     "models.encounter.kinds": "CJS Recovery LiveDead Multistate MultistateLiveDead Movement KnownFate",
+    "models.integrated.model": "Integrated",
     "models.partridge": "PartridgeSeasons",
     "models.regression.model": "Regression",
+    "simulation.advice": "advise value_of_counting",
     "simulation.ages.demography": "demography",
     "simulation.ages.population": "AgeStructured Capercaillie",
     "simulation.black_grouse": "BlackGrouse",
@@ -76,6 +89,7 @@ _EXPORTS = {
     "simulation.counted": "CountedPopulation",
     "simulation.ensemble": "Ensemble",
     "simulation.forecast": "project Forecast",
+    "simulation.integrated": "IntegratedPopulation",
     "simulation.partridge": "Partridge",
     "simulation.policies": "NoHarvest Effort Proportional Threshold Escapement Quota",
     "simulation.red_grouse": "RedGrouse",
@@ -104,6 +118,8 @@ __all__ = [
     "Fitted",
     "Forecast",
     "InputError",
+    "Integrated",
+    "IntegratedPopulation",
     "KnownFate",
     "LiveDead",
     "Movement",
@@ -120,10 +136,15 @@ __all__ = [
     "Regression",
     "Threshold",
     "__version__",
+    "advise",
+    "calibrate",
+    "compare",
     "cycles",
     "demography",
     "example",
     "fit",
+    "gof",
+    "hindcast",
     "load",
     "mvp",
     "optimise",
@@ -138,6 +159,7 @@ __all__ = [
     "sensitivity",
     "sweep",
     "two_compartments",
+    "value_of_counting",
     "variance_split",
     "yield_curve",
 ]

@@ -91,7 +91,8 @@ def test_damaged_formulas():
     birds = tetrao.releases(
         [{"ringed": [5, 5, 5, 0], "sex": sex, "w": w} for sex in "MF" for w in (1.0, 2.5)]
     )
-    words = "time sex w Age 0 1 2 'M' + - * : / ^ ( ) ( ) | , == > & I( log( C( poly( classes( isin( offset( scale( (1|".split()
+    words = "time sex w Age 0 1 2 'M' + - * : / ^ ( ) ( ) | , == > &".split()
+    words += "I( log( C( poly( classes( isin( offset( scale( (1|".split()
     built = 0
     for _ in range(3000):
         with contextlib.suppress(InputError):

@@ -6,8 +6,8 @@ from support import assert_pointwise_matches_pymc, assert_tape_matches_pymc, row
 
 import tetrao
 from tetrao import BlackGrouseRicker, InputError
+from tetrao.base.densities import poisson_lognormal
 from tetrao.models.black_grouse import FLAT
-from tetrao.models.components.families import poisson_lognormal
 
 
 def test_flat_priors_give_the_least_squares_posterior(census):

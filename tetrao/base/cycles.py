@@ -13,7 +13,8 @@ FREQUENCIES = 400
 
 
 def cycles(series: Any, *, lags: int | None = None, shortest: float = 2, longest: float = 15) -> pd.DataFrame:
-    """The Ljung-Box test against white noise, and the period of the spectral peak, with a row for each series.
+    """The Ljung-Box test against white noise, and the period of the spectral peak, with a row for each
+    series.
 
     Give yearly values, a matrix with a series in each row, counts from `read_counts`, or a forecast.
     NaN is a gap. `period` is given only where the test rejects white noise at 5%.

@@ -1,8 +1,8 @@
 """Observation families. Each takes its linear predictor on the link scale.
 
 `spread` is the SD, the aggregation k or the number of trials, as the family needs, and `zero` is the
-logit of the chance of an extra zero. `observe` adds the PyMC distribution; `log_density` and `draw`
-serve checks on a saved fit, which should not have to wait for PyMC. The tests hold the two equal.
+logit of the chance of an extra zero. These NumPy forms serve checks on a saved fit and the updating
+of a forecast, neither of which should wait for PyMC. The tests hold them equal to the PyMC model.
 """
 
 from typing import Any, Literal
@@ -15,47 +15,6 @@ type Family = Literal["gaussian", "lognormal", "poisson", "negative-binomial", "
 type Zeros = Literal["hurdle", "inflated"]
 
 LARGEST_MEAN = 1e12  # NumPy draws no Poisson counts far beyond this
-
-
-def observe(
-    family: Family,
-    name: str,
-    predictor: Any,
-    spread: Any,
-    observed: Array,
-    zeros: Zeros | None = None,
-    zero: Any = None,
-) -> Any:
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    match family:
-        case "gaussian":
-            return pm.Normal(name, predictor, spread, observed=observed)
-        case "lognormal":
-            return pm.LogNormal(name, predictor, spread, observed=observed)
-        case "binomial":
-            return pm.Binomial(name, spread, logit_p=predictor, observed=observed)
-
-    # PyMC's count distributions take the mean, and spend most of their time finding its log again.
-    def logp(value: Any, predictor: Any, spread: Any, zero: Any) -> Any:
-        return pt.switch(
-            value < 0,
-            -np.inf,
-            _count_density(family, pt.cast(value, "float64"), predictor, spread, zeros, zero, pt),
-        )
-
-    def random(
-        predictor: Array, spread: Array, zero: Array, rng: np.random.Generator, size: Any = None
-    ) -> Array:
-        return draw(
-            family, rng, predictor if size is None else np.broadcast_to(predictor, size), spread, zeros, zero
-        )
-
-    parameters = (predictor, spread if family == "negative-binomial" else 1.0, zero if zeros else 0.0)
-    return pm.CustomDist(
-        name, *parameters, logp=logp, random=random, dtype="int64", observed=observed.astype(np.int64)
-    )
 
 
 class _NumPy:
@@ -78,7 +37,7 @@ class _NumPy:
         return gammaln(x)
 
 
-def _count_density(
+def count_density(
     family: Family, y: Any, predictor: Any, k: Any, zeros: Zeros | None, zero: Any, xp: Any
 ) -> Any:
     if family == "poisson":
@@ -112,7 +71,7 @@ def log_density(
         case "binomial":
             ways = _NumPy.gammaln(spread + 1) - _NumPy.gammaln(y + 1) - _NumPy.gammaln(spread - y + 1)
             return ways + y * predictor - spread * np.logaddexp(0, predictor)
-    return _count_density(family, y, predictor, spread, zeros, zero, _NumPy)
+    return count_density(family, y, predictor, spread, zeros, zero, _NumPy)
 
 
 def _chance_of_some(family: Family, mean: Array, k: Any) -> Array:

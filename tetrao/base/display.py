@@ -32,6 +32,11 @@ def figure(value: Any, digits: int = 4) -> str:
 
 def percent(share: float) -> str:
     """Never rounds a small risk to none, or a large one to certain."""
+    if (
+        share in (0, 1) and (error := getattr(share, "error", 0)) > 0
+    ):  # a simulation saw no case, or only cases
+        bound = max(3 * error, 0.001)
+        return f"under {bound:.1%}" if not share else f"over {1 - bound:.1%}"
     if 0 < share < 0.001 or 0.999 < share < 1:
         return "under 0.1%" if share < 0.5 else "over 99.9%"
     return f"{share:.0%}" if round(share, 2) == share or 0.15 <= share <= 0.99 else f"{share:.1%}"

@@ -22,10 +22,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if "command" not in given:
             parser.print_help()
             return 0
-        module, name = given.pop("command").split(":")
+        module, name, *fixed = given.pop("command").split(":")
         as_json = given.pop("json", False)
         with contextlib.redirect_stdout(sys.stderr):  # standard output is for the result alone
-            result = getattr(importlib.import_module(f"tetrao.cli.{module}"), name)(**given)
+            result = getattr(importlib.import_module(f"tetrao.cli.{module}"), name)(*fixed, **given)
         emit(result, as_json)
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)

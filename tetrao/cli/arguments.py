@@ -1,187 +1,46 @@
-"""The commands and their options. An option's name is that of the Python argument it sets."""
+"""The commands, and the parser made from them."""
 
 import argparse
-from collections.abc import Callable
 from typing import Any, NoReturn
 
 from tetrao.base.errors import InputError
 from tetrao.base.version import __version__
 from tetrao.cli import values
-from tetrao.models.catalogue import MODELS
-from tetrao.simulation.catalogue import POPULATIONS
+from tetrao.cli.options import (
+    DATA,
+    FITTING,
+    FOLDER,
+    HORIZON,
+    MODELLING,
+    PLOT,
+    POLICY,
+    POPULATION,
+    SCHEDULER,
+    SEARCHING,
+    SEED,
+    TABLE,
+    Options,
+    count,
+    merged,
+    real,
+    switch,
+    without,
+    words,
+)
 
+DEMOS = "black-grouse (the default), capercaillie, red-grouse, partridge, ducks, red-grouse-rings, integrated"
+SAVED: Options = {"file": {"metavar": "FIT.nc"}}
+AT: Options = {"--at": merged(values.named_series, "NAME=A,B", help="values of the covariates")}
+KINDS: Options = {"--kinds": words("the kinds of policy to try")}
+FORCE: Options = {"--force": POPULATION["--force"]}
+SIMULATING = POPULATION | HORIZON | TABLE
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See `{self.prog} --help`.")
-
-
-class _Merge(argparse.Action):
-    """A repeated option whose values build one mapping."""
-
-    def __call__(self, parser: Any, namespace: Any, value: Any, option: str | None = None) -> None:
-        earlier = getattr(namespace, self.dest, {})
-        if twice := earlier.keys() & value.keys():
-            raise InputError(f"{option} sets '{twice.pop()}' twice.")
-        setattr(namespace, self.dest, earlier | value)
-
-
-def _merged(parse: Callable[[str], Any], metavar: str, **more: Any) -> dict[str, Any]:
-    return {"action": _Merge, "type": parse, "metavar": metavar, **more}
-
-
-def _count(**more: Any) -> dict[str, Any]:
-    return {"type": int, "metavar": "N", **more}
-
-
-def _real(**more: Any) -> dict[str, Any]:
-    return {"type": float, "metavar": "X", **more}
-
-
-def _words(help: str) -> dict[str, Any]:
-    return {"type": values.words, "metavar": "A,B", "help": help}
-
-
-def _switch(help: str) -> dict[str, Any]:
-    return {"action": "store_true", "help": help}
-
-
-type Options = dict[str, dict[str, Any]]
-
-DATA: Options = {
-    "model": {"metavar": "MODEL", "help": ", ".join(MODELS)},
-    "file": {"metavar": "FILE", "help": "the data"},
-    "--column": _merged(
-        values.named_text, "ROLE=HEADING", dest="columns", help="name a column that is not found"
-    ),
-    "--sheet": {"help": "the sheet of a workbook"},
-    "--header": _count(help="the line that holds the headings"),
-    "--encoding": {"help": "such as cp1250"},
-    "--separator": {"help": "comma, semicolon, tab, pipe or space"},
-    "--decimal": {"metavar": "MARK", "help": "the decimal mark: . or ,"},
-    "--dates": {"metavar": "ORDER", "help": "dmy or mdy"},
-    "--missing": {"type": values.words, "metavar": "A,B", "help": "further spellings of a missing value"},
-    "--area-unit": {"metavar": "UNIT", "help": "km2, ha or acres"},
-    "--option": _merged(
-        values.named_value, "NAME=VALUE", dest="options", help="any other setting, as in a study file"
-    ),
-}
-RINGING: Options = {
-    "--groups": _merged(values.named_list, "sex=M,F", help="name the count columns of an .inp file"),
-    "--covariates": _words("the columns after the counts, or the columns of records to keep"),
-    "--intervals": {"type": values.words, "metavar": "1,0.5,...", "help": "the lengths of the intervals"},
-    "--time-unit": {"metavar": "UNIT", "help": "of the intervals: day, week, month or year"},
-    "--start": _real(help="the label of the first occasion, such as 1981"),
-    "--occasions": _words("labels; for records, years (1990-2005) or ranges (2003-11-01/2003-11-15)"),
-    "--states": _words("the states, in order"),
-    "--codes": _merged(values.pairs, "1=alive,2=dead", help="what the codes or event labels mean"),
-    "--layout": {"help": "live, pairs (LDLD) or coded"},
-    "--pad": _count(help="restore the leading zeros of histories, to this length"),
-    "--ringings": {"action": "append", "metavar": "FILE", "help": "a further file of ringing records"},
-    "--recoveries": {"action": "append", "metavar": "FILE", "help": "a file of re-encounters"},
-    "--season-start": {"metavar": "MM-DD", "help": "the day on which each year of records starts"},
-    "--site": {"type": values.words, "metavar": "LAT,LON", "help": "with --radius, makes states by distance"},
-    "--radius": _real(help="km"),
-    "--species": _words("EURING codes or scientific names, or all"),
-    "--shot-only": _switch("use only the deaths by shooting"),
-    "--keep-vague": _switch("use records whose dates could lie in another interval"),
-}
-DATA |= RINGING
-MODELLING: Options = {
-    "-f --formula": {
-        "action": "append",
-        "dest": "formulas",
-        "metavar": "'phi ~ time'",
-        "help": "one for each parameter",
-    },
-    "--prior": _merged(
-        values.named_text, "NAME=DISTRIBUTION", dest="priors", help="such as 'survival=Beta(7, 3)'"
-    ),
-    "--fix": _merged(values.named_value, "'p[time=3]=0'", dest="fixed", help="a fixed value"),
-    "--by-occasion": _merged(
-        values.named_series, "flood=0,1,1", help="a covariate of the occasions or intervals"
-    ),
-    "--initial-age": {
-        "type": values.age,
-        "metavar": "AGE",
-        "help": "a number, a column, or 'class[young]=0,class[old]=1'",
-    },
-    "--age-classes": _words("the ages at which the classes of `age` begin, such as 0,1"),
-    "--family": {"help": "gaussian, lognormal, poisson, negative-binomial or binomial"},
-    "--error": {"help": "of counts: none, lognormal, poisson or negative-binomial"},
-    "--delay": _switch("add delayed density dependence to counts"),
-    "--trials": {"metavar": "COLUMN", "type": values.count_or_name, "help": "of a binomial regression"},
-    "--multiplier": _real(help="eggs per gram for each egg on the slide"),
-    "--form": {
-        "help": (
-            "counts (black-grouse); uk, both (partridge); ricker, gompertz (counts); worms, ... (regression)"
-        )
-    },
-    "--site-effects": _switch("let the sites differ"),
-}
-SEED: Options = {"--seed": _count(help="fixes the result"), "--cores": _count(help="default: all")}
-FITTING: Options = {
-    "--method": {"metavar": "nuts|mle", "help": "default: nuts"},
-    "--chains": _count(help="default: 4"),
-    "--draws": _count(help="for each chain; default: 1000, and more if needed"),
-    "--tune": _count(help="warm-up draws; default: 600"),
-    "--starts": _count(help="starting points for mle"),
-    "--c-hat": _real(help="overdispersion, for the standard errors and QAICc of mle"),
-    "--target-accept": _real(help="nearer 1 takes smaller steps"),
-    **SEED,
-}
-POPULATION: Options = {
-    "population": {"metavar": "POPULATION", "help": ", ".join(POPULATIONS)},
-    "--fit": {
-        "action": "append",
-        "dest": "fits",
-        "metavar": "FIT.nc",
-        "help": "take parameters from a saved fit",
-    },
-    "--set": _merged(
-        values.named_value,
-        "NAME=VALUE",
-        dest="settings",
-        help="a number, or a distribution such as 'Beta(7, 3)'",
-    ),
-    "--years": _count(help="burn-in included"),
-    "--replicates": _count(),
-    "--force": _switch("use a fit that did not converge"),
-    **SEED,
-}
-HORIZON: Options = {
-    "--burn-in": _count(help="first years, left out of the averages"),
-    "--below": _real(help="the danger level in spring"),
-}
-POLICY: Options = {
-    "--policy": {
-        "metavar": "KIND:NAME=VALUE,...",
-        "help": "none, effort, proportional, threshold, escapement or quota",
-    }
-}
-SEARCHING: Options = {
-    "--risk": _real(help="the largest acceptable risk; default: 0.1"),
-    "--count-cv": _real(help="the error of the count before the season"),
-    "--bag-cv": _real(help="by how much the bag misses its target"),
-}
-SCHEDULER: Options = {"--scheduler": {"metavar": "ADDRESS", "help": "work on this Dask cluster"}}
-FOLDER: Options = {"--out": {"metavar": "DIR", "help": "the folder for report.html and the rest"}}
-TABLE: Options = {"--out": {"metavar": "FILE.csv", "help": "write the full table"}}
-
-# name: (module:function, help, options)
+# name: (module:function[:its first argument], help, options)
 COMMANDS: dict[str, tuple[str, str, Options]] = {
     "demo": (
         "studies:demo",
         "run a bundled study",
-        {
-            "name": {
-                "nargs": "?",
-                "metavar": "NAME",
-                "default": "black-grouse",
-                "help": "default: black-grouse",
-            },
-            **FOLDER,
-        },
+        {"name": {"nargs": "?", "metavar": "NAME", "default": "black-grouse", "help": DEMOS}, **FOLDER},
     ),
     "run": (
         "studies:run",
@@ -191,59 +50,163 @@ COMMANDS: dict[str, tuple[str, str, Options]] = {
     "inspect": (
         "data:inspect",
         "what was read, and what looks wrong",
-        {**DATA, "--out": {"metavar": "FILE.csv", "help": "write the records set aside"}},
+        DATA | {"--out": {"metavar": "FILE.csv", "help": "write the records set aside"}},
     ),
     "export": (
         "data:export",
         "write ringing data as an .inp file for MARK",
-        {**DATA, "--out": {"metavar": "FILE.inp", "required": True}},
+        DATA | {"--out": {"metavar": "FILE.inp", "required": True}},
+    ),
+    "gof": (
+        "fits:gof",
+        "contingency-table tests of ringing data",
+        DATA | {"--by": words("the covariates that make the groups")} | TABLE,
     ),
     "fit": (
         "fits:fit",
         "fit a model",
-        {
-            **DATA,
-            **MODELLING,
-            **FITTING,
+        DATA
+        | MODELLING
+        | FITTING
+        | PLOT
+        | {
             "--out": {"metavar": "FIT.nc", "help": "save the fit"},
-            "--describe": _switch("print the model and its priors, and stop"),
+            "--describe": switch("print the model and its priors, and stop"),
         },
     ),
     "check": (
         "fits:check",
         "convergence, predictive checks, identifiability",
-        {
-            "file": {"metavar": "FIT.nc"},
-            "--seed": _count(default=0),
-            "--plot": {"metavar": "FILE.png", "help": "draw the checks"},
+        SAVED
+        | PLOT
+        | {
+            "--seed": count(default=0),
+            "--expected": switch("print the m-array, observed and expected"),
+            "--history": {"help": "print the chance of this history"},
+            "--at": merged(values.named_value, "NAME=VALUE", help="that bird's covariates"),
         },
     ),
-    "project": (
-        "forecasts:project",
-        "simulate a population under a policy",
-        {**POPULATION, **POLICY, **HORIZON, **TABLE},
+    "predict": (
+        "fits:predict",
+        "a parameter at new covariates or in future years",
+        SAVED
+        | {"name": {"metavar": "PARAMETER", "help": "such as phi; for a regression, mean"}, "--seed": count()}
+        | AT,
     ),
+    "compare": (
+        "fits:compare",
+        "rank fits by LOO or AICc",
+        {"files": {"metavar": "FIT.nc", "nargs": "+"}, "--c-hat": FITTING["--c-hat"]} | FORCE | TABLE,
+    ),
+    "calibrate": (
+        "fits:calibrate",
+        "simulate and refit: bias, precision, coverage",
+        DATA
+        | MODELLING
+        | without(FITTING, "--tune", "--target-accept", "--starts", "--c-hat")
+        | SCHEDULER
+        | TABLE
+        | {
+            "--truth": merged(
+                values.named_value, "NAME=VALUE", help="a true value; with none, they come from the priors"
+            ),
+            "--datasets": count(help="default: 100"),
+            "--sizes": words("multiples of the data's size, such as 1,2,4"),
+            "--journal": {"metavar": "FILE", "help": "keeps finished replicates, so that a rerun resumes"},
+        },
+    ),
+    "hindcast": (
+        "fits:hindcast",
+        "refit without the last years, and score the forecast",
+        SAVED | {"--years": count(help="default: 3")} | SEED | FORCE | TABLE,
+    ),
+    "project": ("forecasts:project", "simulate a population under a policy", SIMULATING | POLICY),
     "optimise": (
-        "forecasts:optimise",
+        "forecasts:analyse:optimise",
         "the best bag at a stated risk",
-        {
-            **POPULATION,
-            **HORIZON,
-            **SEARCHING,
-            "--kinds": {"type": values.words, "metavar": "A,B", "help": "the kinds of policy to try"},
-            **SCHEDULER,
-            **TABLE,
+        SIMULATING | SEARCHING | KINDS | SCHEDULER,
+    ),
+    "advise": (
+        "forecasts:analyse:advise",
+        "the largest safe quota",
+        {"fits": {"metavar": "FIT.nc", "nargs": "+"}}
+        | without(SIMULATING, "population", "--fit", "--burn-in")
+        | SEARCHING
+        | {
+            "--count": real(help="this year's count, if it is not in the fit"),
+            "--year": count(help="of that count; default: the year after the fit's last"),
+            "--last-bag": real(help="the yearly bag since the fit's last count"),
+            "--count-cv": real(help="the error of that count, for black grouse and partridge"),
+            "--seasons": count(help="take the quota for only so many seasons; default: every year"),
         },
+    ),
+    "value-of-counting": (
+        "forecasts:analyse:value_of_counting",
+        "the bag that better counts would buy at equal risk",
+        SIMULATING
+        | without(SEARCHING, "--count-cv")
+        | KINDS
+        | SCHEDULER
+        | {"--count-cvs": {"type": values.numbers, "metavar": "0,0.2,..."}},
+    ),
+    "mvp": (
+        "forecasts:analyse:mvp",
+        "the minimum viable capacity, starting number or area",
+        without(SIMULATING, "--burn-in")
+        | POLICY
+        | {
+            "--vary": {"metavar": "capacity|initial|area"},
+            "--risk": real(help="default: 0.01"),
+            "--mean-time": real(help="a mean time to extinction, in place of --risk"),
+            "--established": {
+                "action": argparse.BooleanOptionalAction,
+                "help": "judge the population once its start has worn off",
+            },
+            "--density": real(help="birds per km², to turn a capacity into an area; default: 2"),
+        },
+    ),
+    "yield-curve": (
+        "forecasts:analyse:yield_curve",
+        "the bag at each harvest rate",
+        SIMULATING | POLICY | SCHEDULER | {"--rates": {"type": values.numbers, "metavar": "0.1,0.2,..."}},
+    ),
+    "demography": (
+        "forecasts:analyse:demography",
+        "growth rate, stable structure and elasticities",
+        without(POPULATION, "--years", "--replicates", "--cores") | TABLE,
+    ),
+    "sensitivity": (
+        "forecasts:analyse:sensitivity",
+        "which parameters move the forecast",
+        without(SIMULATING, "--replicates")
+        | POLICY
+        | {
+            "--method": {"metavar": "regression|sobol"},
+            "--range": merged(
+                values.named_numbers, "NAME=LOW,HIGH", dest="ranges", help="vary this parameter too"
+            ),
+            "--samples": count(),
+        },
+    ),
+    "variance-split": (
+        "forecasts:analyse:variance_split",
+        "the shares of parameters, weather and chance",
+        without(SIMULATING, "--below") | POLICY,
     ),
     "reproduce": (
         "studies:reproduce",
         "published figure beside computed figure",
         {
             "paper": {"nargs": "?", "metavar": "PAPER", "default": None, "help": "default: all"},
-            "--seed": _count(default=1),
+            "--seed": count(default=1),
         },
     ),
 }
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -253,7 +216,7 @@ def build_parser() -> argparse.ArgumentParser:
         "tetrao", description="From field records to a defensible quota. Start with `tetrao demo`.", **shared
     )
     parser.add_argument("--version", action="version", version=f"tetrao {__version__}")
-    parser.add_argument("--json", **_switch("print one JSON object"))
+    parser.add_argument("--json", **switch("print one JSON object"))
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name, (function, summary, options) in COMMANDS.items():
         command = commands.add_parser(
@@ -264,7 +227,7 @@ def build_parser() -> argparse.ArgumentParser:
             prog=f"tetrao {name}",
             **shared,
         )
-        for flags, settings in {**options, "--json": _switch("print one JSON object")}.items():
+        for flags, settings in {**options, "--json": switch("print one JSON object")}.items():
             command.add_argument(*flags.split(), **settings)
         command.set_defaults(command=function)
     return parser

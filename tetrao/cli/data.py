@@ -4,7 +4,7 @@ from typing import Any
 
 from tetrao.base.errors import InputError
 from tetrao.base.files import write_csv
-from tetrao.cli.output import Output, check_destination
+from tetrao.cli.output import Output, check_destinations
 from tetrao.data.encounters import Encounters
 from tetrao.models import catalogue
 from tetrao.study.assemble import read_data
@@ -14,8 +14,8 @@ from tetrao.study.settings import share_out
 def take_data(given: dict[str, Any]) -> tuple[str, Any, dict[str, Any]]:
     """Remove the model's name and its files from the options given, and return them with the settings."""
     files = [given.pop("file"), *given.pop("ringings", ())]
-    check_destination(given.get("out"), *files, *given.get("recoveries", ()))
-    settings = {name: given.pop(name) for name in list(given) if name not in ("model", "out")}
+    check_destinations(given, *files, *given.get("recoveries", ()))
+    settings = {name: given.pop(name) for name in list(given) if name not in ("model", "out", "plot")}
     options = settings.pop("options", {})
     return given["model"], files if len(files) > 1 else files[0], settings | options
 

@@ -2,26 +2,30 @@
 
 from typing import Any
 
-from tetrao.base.files import replacing
+import tetrao
+from tetrao.base.display import text_table
+from tetrao.base.errors import InputError
 from tetrao.base.progress import say
-from tetrao.cli.data import take_data
-from tetrao.cli.output import Output, check_destination
-from tetrao.inference import fitting
-from tetrao.inference.store import load
+from tetrao.cli.data import read, take_data
+from tetrao.cli.output import Output, analysis_output, load_fits
 from tetrao.study.assemble import make_model, split_settings
 
 
+def _take_model(given: dict[str, Any], function: Any) -> tuple[Any, dict[str, Any]]:
+    """The model that the options describe, and those of them that are the function's."""
+    kind, files, settings = take_data(given)
+    reading, modelling, own = split_settings(kind, settings, f"The {kind} model", function)
+    return make_model(kind, files, reading, modelling), own
+
+
 def fit(describe: bool = False, **given: Any) -> Output:
-    model, files, settings = take_data(given)
-    out = given.get("out")
-    reading, modelling, sampling = split_settings(model, settings, f"The {model} model", fitting.fit)
-    described = make_model(model, files, reading, modelling)
+    model, sampling = _take_model(given, tetrao.fit)
     if describe:
-        return Output(described, {"model": model, "priors": described.priors})
-    result = fitting.fit(described, **sampling)
-    if out is not None:
-        result.save(out)
-        say(f"Saved {out}")
+        return Output(model, {"model": model.kind, "priors": model.priors})
+    result = tetrao.fit(model, **sampling)
+    if "out" in given:
+        result.save(given["out"])
+        say(f"Saved {given['out']}")
     if not result.converged:
         say(f"Warning: {result.verdict}")
     record = result.record
@@ -30,19 +34,57 @@ def fit(describe: bool = False, **given: Any) -> Output:
     }
     facts |= {"estimates": result.summary(), "coefficients": result.summary(coefficients=True)}
     facts |= result.diagnostics if result._is_mle else {"diagnostics": result.diagnostics}
-    return Output(result, facts | {"converged": result.converged, "verdict": result.verdict})
-
-
-def check(file: str, seed: int, plot: str | None = None) -> Output:
-    check_destination(plot, file)
-    saved = load(file)
-    result = saved.check(seed=seed)
-    if plot is not None:
-        from tetrao.base.figure import png
-
-        with replacing(plot) as scratch:
-            scratch.write_bytes(png(result.plot(), 150))
-    names = ("converged", "verdict", "findings", "predictive", "identifiability")
-    return Output(
-        result, {name: getattr(result, name) for name in names} | {"diagnostics": saved.diagnostics}
+    return Output(result, facts | {"converged": result.converged, "verdict": result.verdict}).with_plot(
+        result, given.get("plot")
     )
+
+
+def check(
+    file: str,
+    seed: int,
+    expected: bool = False,
+    history: str | None = None,
+    at: dict[str, Any] | None = None,
+    **given: Any,
+) -> Output:
+    (saved,) = load_fits([file], given).values()
+    if at and not history:
+        raise InputError("--at gives the covariates of a --history. Give that too.")
+    asked = {"expected": saved.expected()} if expected else {}
+    asked |= {"probability": saved.probability(history, **at or {})} if history else {}
+    if asked:
+        return Output("\n\n".join(map(text_table, asked.values())), asked)
+    result = saved.check(seed=seed)
+    names = ("converged", "verdict", "findings", "predictive", "identifiability", "rank", "disagreement")
+    facts = {name: getattr(result, name) for name in names} | {"diagnostics": saved.diagnostics}
+    return Output(result, facts).with_plot(result, given.get("plot"))
+
+
+def predict(file: str, name: str, at: dict[str, Any] | None = None, **given: Any) -> Output:
+    (saved,) = load_fits([file], given).values()
+    table = saved.predict(name, at or {}, **given)
+    return Output(text_table(table), {"predictions": table})
+
+
+def gof(by: list[str] | None = None, **given: Any) -> Output:
+    result = tetrao.gof(read(given, ringing_only=True), by=by)
+    output = analysis_output(result, given.get("out"), given.get("plot"))
+    return Output(output.text, {"tests": output.facts.pop("table"), **output.facts})
+
+
+def compare(files: list[str], **given: Any) -> Output:
+    fits, out, plot = load_fits(files, given), given.pop("out", None), given.pop("plot", None)
+    return analysis_output(tetrao.compare(fits, **given), out, plot)
+
+
+def hindcast(file: str, **given: Any) -> Output:
+    (saved,) = load_fits([file], given).values()
+    out, plot = given.pop("out", None), given.pop("plot", None)
+    return analysis_output(tetrao.hindcast(saved, **given), out, plot)
+
+
+def calibrate(**given: Any) -> Output:
+    model, settings = _take_model(given, tetrao.calibrate)
+    output = analysis_output(tetrao.calibrate(model, **settings), given.get("out"), given.get("plot"))
+    del output.facts["replicates"]
+    return output

@@ -1,30 +1,26 @@
 """Commands that simulate a population."""
 
 import time
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
+import tetrao
+from tetrao.base.display import text_table
 from tetrao.base.files import write_csv
-from tetrao.cli.output import Output, check_destination
-from tetrao.simulation import forecast, search
+from tetrao.cli.output import Output, analysis_output, load_fits
+from tetrao.simulation.forecast import Forecast
 from tetrao.simulation.population import Population
-from tetrao.study.assemble import make_population
+from tetrao.study.populations import make_population
 
 
 def take_population(given: dict[str, Any]) -> Population:
     """Remove the population's options from those given, and make it."""
-    files: Sequence[str] = given.pop("fits", ())
-    check_destination(given.get("out"), *files)
-    fits = {}
-    for file in files:
-        from tetrao.inference.store import load
-
-        fits[file if Path(file).stem in fits else Path(file).stem] = load(file)
-    return make_population(given.pop("population"), fits, list(fits), given.pop("settings", {}), "--set")
+    fits = load_fits(given.pop("fits", ()), given)
+    settings = given.pop("settings", {}) | ({"weights": given.pop("weights")} if "weights" in given else {})
+    kind = given.pop("population", None) or next(iter(fits.values())).record["model"]
+    return make_population(kind, fits, None, settings, "--set")
 
 
-def forecast_facts(result: forecast.Forecast) -> dict[str, Any]:
+def forecast_facts(result: Forecast) -> dict[str, Any]:
     measures = {"risk": result.risk()} | {name: value for name, (_, value) in result._measures().items()}
     return {
         **measures,
@@ -38,28 +34,32 @@ def forecast_facts(result: forecast.Forecast) -> dict[str, Any]:
 
 
 def project(**given: Any) -> Output:
-    population, out = take_population(given), given.pop("out", None)
+    population, out, plot = take_population(given), given.pop("out", None), given.pop("plot", None)
+    # A first small run loads or compiles the kernel, so that the time reported is the simulation's.
     began = time.perf_counter()
-    result = forecast.project(population, **given)
-    seconds = time.perf_counter() - began
+    tetrao.project(population, given.get("policy"), years=1, replicates=1, force=given.get("force", False))
+    ready = time.perf_counter()
+    result = tetrao.project(population, **given)
+    seconds = {"compile": ready - began, "simulate": time.perf_counter() - ready}
     curve = result.risk_curve()
     if out is not None:
         write_csv(out, result.by_year().merge(curve, how="left"))
+    facts = forecast_facts(result) | {"risk_curve": curve, "seconds": seconds}
     return Output(
-        f"{population}\n\n{result}",
-        forecast_facts(result) | {"risk_curve": curve, "seconds": {"simulate": seconds}},
+        f"{population._title}\n\n{text_table(population.parameters())}\n\n{result}", facts
+    ).with_plot(result, plot)
+
+
+def analyse(function: str, **given: Any) -> Output:
+    """Any function that takes a population and returns an analysis."""
+    population, out, plot = take_population(given), given.pop("out", None), given.pop("plot", None)
+    result = getattr(tetrao, function)(population, **given)
+    output = analysis_output(result, out, plot)
+    if not hasattr(result, "forecast"):
+        return output
+    notes = [f"Note: {note}" for note in result.forecast.notes if function == "advise"]
+    extra = {"pareto": result.pareto} if function == "optimise" else {}
+    return Output(
+        "\n".join([str(output.text), *[""] * bool(notes), *notes]),
+        output.facts | extra | {"forecast": forecast_facts(result.forecast)},
     )
-
-
-def optimise(**given: Any) -> Output:
-    population, out = take_population(given), given.pop("out", None)
-    result = search.optimise(population, **given)
-    if out is not None:
-        write_csv(out, result.table)
-    facts = {
-        "answer": result.answer,
-        "best": result.best,
-        "forecast": forecast_facts(result.forecast),
-        "pareto": result.pareto,
-    }
-    return Output(result, facts)

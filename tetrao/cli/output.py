@@ -2,18 +2,47 @@
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from tetrao.base.errors import InputError
-from tetrao.base.files import check_writable
+from tetrao.base.files import check_writable, replacing, write_csv
 
 
 @dataclass(frozen=True)
 class Output:
     text: object
     facts: dict[str, Any]
+
+    def with_plot(self, result: Any, path: str | None) -> "Output":
+        if path is not None:
+            from tetrao.base.figure import png
+
+            with replacing(path) as scratch:
+                scratch.write_bytes(png(result.plot(), 150))
+        return self
+
+
+def analysis_output(result: Any, out: str | None, plot: str | None) -> Output:
+    if out is not None:
+        write_csv(out, result.table)
+    facts = {
+        name: value for name, value in vars(result).items() if not name.startswith("_") and name != "forecast"
+    }
+    return Output(result, {"answer": result.answer, **facts}).with_plot(result, plot)
+
+
+def load_fits(files: Sequence[str], given: dict[str, Any]) -> dict[str, Any]:
+    """By the stems of their file names."""
+    check_destinations(given, *files)
+    fits = {}
+    for file in files:
+        from tetrao.inference.store import load
+
+        fits[file if Path(file).stem in fits else Path(file).stem] = load(file)
+    return fits
 
 
 def _plain(value: Any) -> Any:
@@ -35,10 +64,11 @@ def emit(output: Output, as_json: bool) -> None:
     print(json.dumps(_plain(output.facts), allow_nan=False) if as_json else output.text, flush=True)
 
 
-def check_destination(out: str | None, *inputs: str) -> None:
-    if out is not None:
-        check_writable(out)
-        if any(Path(out).resolve() == Path(file).resolve() for file in inputs):
+def check_destinations(given: dict[str, Any], *inputs: str) -> None:
+    for option in {"out", "plot"} & given.keys():
+        check_writable(given[option])
+        if any(Path(given[option]).resolve() == Path(file).resolve() for file in inputs):
             raise InputError(
-                f"{out}: this is an input file, and would be overwritten. Choose another name for --out."
+                f"{given[option]}: this is an input file, and would be overwritten. Choose another name "
+                f"for --{option}."
             )

@@ -64,3 +64,16 @@ def age(text: str) -> Any:
 
 def count_or_name(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
+
+
+def numbers(text: str) -> list[float]:
+    return [float(word) for word in words(text)]
+
+
+def named_numbers(text: str) -> dict[str, list[float]]:
+    name, value = pair(text)
+    return {name: numbers(value)}
+
+
+def weights(text: str) -> str | list[float]:
+    return text if text.isalpha() else numbers(text)

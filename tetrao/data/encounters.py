@@ -84,14 +84,16 @@ class Encounters(Shown):
             total -= self.count[self.lost & (self.last < len(self.intervals))].sum()
         return int(total) if total == round(total) else float(total)
 
+    @property
+    def _marks(self) -> list[str]:
+        """One character for each state."""
+        return [
+            state if max(map(len, self.states)) == 1 else chr(65 + i) for i, state in enumerate(self.states)
+        ]
+
     def history(self, row: int) -> str:
         """As MARK writes it."""
-        marks = (
-            self.states
-            if all(len(state) == 1 for state in self.states)
-            else [chr(65 + i) for i in range(len(self.states))]
-        )
-        symbols = {0: "0", MISSING: ".", UNKNOWN_PLACE: "1"} | dict(enumerate(marks, 1))
+        symbols = {0: "0", MISSING: ".", UNKNOWN_PLACE: "1"} | dict(enumerate(self._marks, 1))
         live = [symbols[code] for code in self.live[row].tolist()]
         if not self.has_recoveries:
             return "".join(live)

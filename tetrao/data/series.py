@@ -1,7 +1,7 @@
 """Yearly counts of any species, and spring and autumn counts of partridges."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -59,6 +59,12 @@ class Series(Shown):
     def table(self) -> pd.DataFrame:
         own = pd.DataFrame({name: getattr(self, name) for name in ("site", "year", "area", "count", "bag")})
         return pd.concat([own, self.covariates], axis=1)
+
+    def rows(self, chosen: Array) -> "Series":
+        taken: dict[str, Any] = {
+            n: getattr(self, n)[chosen] for n in ("site", "year", "area", "count", "bag", "line")
+        }
+        return replace(self, **taken, covariates=self.covariates.iloc[chosen].reset_index(drop=True))
 
     def _series(self) -> tuple[dict[str, Any], Array]:
         years = range(self.year.min(), self.year.max() + 1)

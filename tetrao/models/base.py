@@ -1,7 +1,7 @@
 """What every model offers to fitting, checking and calibration."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
@@ -67,6 +67,18 @@ class Predictive:
 
     panels: dict[str, tuple[Array, Array]]
     discrepancies: list[Discrepancy]
+
+
+@dataclass(frozen=True)
+class Apart:
+    """One data set of several: a model of it alone, perhaps one of the rest, and how to read what they
+    share.
+    """
+
+    name: str
+    quantities: list[str]
+    alone: tuple["Model", Callable[[Values], Values]]
+    rest: tuple["Model", Callable[[Values], Values]] | None = None
 
 
 class Model(Shown, ABC):
@@ -187,6 +199,47 @@ class Model(Shown, ABC):
         if missing := [name for name, value in values.items() if np.isnan(value).any()]:
             raise InputError(f"A true value is needed for {listing(missing)}.")
         return values
+
+    def _units(self) -> str:
+        """Differs between models whose `_pointwise` columns stand for different things."""
+        return ""
+
+    def _identity(self) -> tuple[Any, ...]:
+        """All that defines the model, apart from where its files lay."""
+        return (
+            self._observations(),
+            self._heading(),
+            self.priors,
+            [q.levels for q in self._known.values()],
+            self._options.get("multiplier"),
+        )
+
+    def _resized(self, factor: float) -> Self:
+        """The same design, with so many times the data."""
+        raise InputError(
+            f"The size of the {self.kind} model's data cannot be scaled. Give it data of the size that "
+            "you mean."
+        )
+
+    def _apart(self) -> list[Apart]:
+        """In a model of several data sets, each one on its own."""
+        return []
+
+    def _counted(self) -> pd.DataFrame:
+        """The site, year and count that a hindcast is scored on."""
+        raise InputError(
+            "Hindcasts are for models of counts: black-grouse, partridge, counts and integrated."
+        )
+
+    def _until(self, year: int) -> Self:
+        """The model without what was seen after this year's count."""
+        raise NotImplementedError
+
+    def _ahead(
+        self, early: "Model", values: Values, origin: int, rng: np.random.Generator
+    ) -> dict[tuple[str, int], Array]:
+        """Forecasts of the later counts, by site and year, from the draws of the `early` model."""
+        raise NotImplementedError
 
     def _curves(self, values: Values) -> list[Curve]:
         return []

@@ -29,6 +29,7 @@ class BlackGrouseRicker(SeasonalModel):
     """
 
     kind = "black-grouse"
+    _seasons = ("cocks", "juveniles")
     _counts_option = "--form counts"
     _density_labels: ClassVar = {"breeding": "Spring cocks per km²", "winter": "Cocks per km² after hunting"}
 
@@ -68,7 +69,7 @@ class BlackGrouseRicker(SeasonalModel):
             rate_scale="probability",
             slope=None,
             sd="survival_sd",
-            **self._winter(data.cocks + data.juveniles / 2, data.cocks),
+            **self._winter(self._autumn(data.cocks, data.juveniles), data.cocks),
             **shared,
         )
         self._stages = [self._usable(breeding), self._usable(winter)]
@@ -99,6 +100,9 @@ class BlackGrouseRicker(SeasonalModel):
                 "survival_site_sd", scaled("HalfNormal", 0.5), "SD of logit survival between sites", POSITIVE
             )
         priors.close()
+
+    def _autumn(self, spring: Any, after_summer: Any) -> Any:
+        return spring + after_summer / 2
 
     def _heading(self) -> str:
         return (

@@ -18,6 +18,7 @@ MODELS = {
     "black-grouse": ("black_grouse:BlackGrouseRicker", "census:read_census"),
     "partridge": ("partridge:PartridgeSeasons", "series:read_seasons"),
     "counts": ("counts.model:Counts", "series:read_counts"),
+    "integrated": ("integrated.model:Integrated", "series:read_counts"),
     "regression": ("regression.model:Regression", "observations:read_table"),
     "compartments": ("compartments:Compartments", "observations:read_table"),
 }

@@ -6,14 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from tetrao.base import compartments
+from tetrao.base import compartments, densities
 from tetrao.base.arrays import Array, logit
 from tetrao.base.display import percent
 from tetrao.base.distributions import scaled
 from tetrao.base.errors import InputError, number, positive
 from tetrao.data.observations import Observations
 from tetrao.models.base import Discrepancy, Model, Predictive, Quantity, Values
-from tetrao.models.components import families
 from tetrao.models.components.expressions import resolve
 from tetrao.models.components.priors import POSITIVE, PROBABILITY, Priors
 
@@ -22,7 +21,8 @@ GROWTH = [f"G{habitat}{age}" for habitat in "NL" for age in (1, 2, 3)]
 
 
 class Compartments(Model):
-    """Gives the streams between the habitats a posterior. Needs `habitat`, `age` (4 is 4 and older) and `count`.
+    """Gives the streams between the habitats a posterior. Needs `habitat`, `age` (4 is 4 and older) and
+    `count`.
 
     The counts say nothing about yearling survival `S1` or young reared a cock `y`, which keep their priors.
     """
@@ -136,7 +136,7 @@ class Compartments(Model):
         return float(self._counts.sum())
 
     def _pointwise(self, values: Values) -> Array:
-        return families.log_density(
+        return densities.log_density(
             "binomial", self._counts[:, :3], logit(values["of_that_age"]), self._as_old
         ).reshape(-1, 6)
 
@@ -155,6 +155,11 @@ class Compartments(Model):
             {"Cocks by age and habitat": (self._counts.ravel(), self._replicates(values, rng)["cocks"])},
             tests,
         )
+
+    def _resized(self, factor: float) -> Self:
+        twin = copy.copy(self)
+        twin._counts = np.round(self._counts * factor)
+        return twin
 
     def _simulated(self, values: Values, rng: np.random.Generator) -> Self:
         twin = copy.copy(self)

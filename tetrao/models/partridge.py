@@ -27,6 +27,7 @@ class PartridgeSeasons(SeasonalModel):
 
     kind = "partridge"
     _density_labels: ClassVar = {"summer": "Spring birds per km²", "winter": "Birds per km² after hunting"}
+    _seasons = ("spring", "autumn")
     _counts_option = "--option on_counts=true"
 
     def __init__(

@@ -2,9 +2,11 @@
 
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 
 from tetrao.base.arrays import Array, expit, logit
 from tetrao.base.errors import InputError, listing
@@ -18,6 +20,7 @@ class SeasonalModel(Model):
     _stages: list[Stage]
     _density_labels: ClassVar[Mapping[str, str]]
     _notes: list[str]
+    _seasons: ClassVar[tuple[str, str]]  # the data's fields for the two counts
     _counts_option: ClassVar[str]
 
     def _shared(self, on_counts: bool, site_effects: bool) -> dict[str, Any]:
@@ -159,6 +162,57 @@ class SeasonalModel(Model):
         twin = copy.copy(self)
         twin._stages = [stage.simulated(values, rng) for stage in self._stages]
         return twin
+
+    def _resized(self, factor: float) -> Self:
+        """So many times as many site-years, at the densities seen."""
+        twin = copy.copy(self)
+        twin.__dict__.pop("_known", None)
+        twin._stages = [
+            s.only(
+                np.linspace(0, len(s.year), max(round(len(s.year) * factor), 3), endpoint=False).astype(int)
+            )
+            for s in self._stages
+        ]
+        return twin
+
+    def _counted(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {"site": self.data.site, "year": self.data.year, "count": getattr(self.data, self._seasons[0])}
+        )
+
+    def _until(self, year: int) -> Self:
+        data, (spring, autumn) = self.data, self._seasons
+        hidden = {spring: data.year > year, autumn: data.year >= year}
+        return type(self)(
+            replace(data, **{n: np.where(h, np.nan, getattr(data, n)) for n, h in hidden.items()}),
+            **self._options,
+        )  # type: ignore[call-arg]
+
+    def _ahead(
+        self, early: Model, values: Values, origin: int, rng: np.random.Generator
+    ) -> dict[tuple[str, int], Array]:
+        assert isinstance(early, SeasonalModel)
+        data, spring, (summer, winter) = self.data, getattr(early.data, self._seasons[0]), early._stages
+        follows, found = next_year(data.site, data.year), {}
+        for s, site in enumerate(summer.sites):
+            for row in np.flatnonzero((data.site == site) & np.isfinite(spring))[-1:]:
+                birds = np.full(len(values[summer.sd]), spring[row])
+                while follows[row] and np.isfinite(data.bag[row]):
+                    autumn = self._autumn(birds, summer.step(values, birds, data.area[row], s, rng))
+                    row += 1
+                    birds = winter.step(
+                        values,
+                        np.maximum(autumn - data.bag[row - 1], 0) * data.area[row] / data.area[row - 1],
+                        data.area[row],
+                        s,
+                        rng,
+                    )
+                    found[site, int(data.year[row])] = birds
+        return found
+
+    def _autumn(self, spring: Any, after_summer: Any) -> Any:
+        """The birds open to hunting."""
+        return after_summer
 
     def _curves(self, values: Values) -> list[Curve]:
         return [stage.curve(values, self._density_labels[stage.name]) for stage in self._stages]

@@ -56,6 +56,20 @@ def check_blocks(name: str, fit: Fit, check: Check) -> list[Block]:
         "p": "p",
         "passed": "Passed",
     }
+    apart = {
+        "source": "Data",
+        "quantity": "Quantity",
+        "alone": "Alone",
+        "against": "Set against",
+        "there": "There",
+        "p": "p",
+    }
+    conflicts = Table(
+        f"{name}-disagreement",
+        "Each data set fitted alone. A small p means that the data disagree.",
+        check.disagreement,
+        worded(check.disagreement, apart),
+    )
     return [
         Text(check.verdict, "" if check.converged else "warning"),
         *([Text(finding, "warning") for finding in check.findings] or [Text(check._conclusion())]),
@@ -81,6 +95,8 @@ def check_blocks(name: str, fit: Fit, check: Check) -> list[Block]:
             check.identifiability,
             worded(_readable(fit, doubtful), known, ["overlap"]),
         ),
+        Text(check._rank_line()),
+        *[conflicts] * bool(len(check.disagreement)),
     ]
 
 

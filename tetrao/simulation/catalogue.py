@@ -11,6 +11,7 @@ POPULATIONS = {
     "red-grouse": "red_grouse:RedGrouse",
     "partridge": "partridge:Partridge",
     "counts": "counted:CountedPopulation",
+    "integrated": "integrated:IntegratedPopulation",
     "age-structured": "ages.population:AgeStructured",
 }
 

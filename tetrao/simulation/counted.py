@@ -10,6 +10,7 @@ from tetrao.base.arrays import Array
 from tetrao.base.draws import find_label
 from tetrao.base.errors import InputError, choose, listing
 from tetrao.simulation import counted_kernel
+from tetrao.simulation.filtering import Sighting, filtered
 from tetrao.simulation.policies import CLOSED_RULE
 from tetrao.simulation.population import Population
 from tetrao.simulation.sources import Parameter, Posterior, draws_of, fitted, fixed, require_model
@@ -22,6 +23,8 @@ class CountedPopulation(Population):
     _title = "Counted population"
     _birds = _quarry = "animals"
     _has_young = False
+    _sighting: Sighting | None = None
+    _last_count = 0
     _declared = (
         Parameter("r", None, "log growth rate, before density acts", -math.inf),
         Parameter("b", 0.0, "fall in log growth with density", -math.inf),
@@ -45,7 +48,7 @@ class CountedPopulation(Population):
             self._sources["b"].values.any() or self._sources["delayed_b"].values.any()
         ):
             raise InputError("Exponential growth has no b. Set form to ricker or gompertz.")
-        self._threshold = float(f"{self._centre('initial') / 10:.2g}")
+        self._threshold = float(f"{self._centre('initial') / 2:.2g}")
 
     @classmethod
     def from_fit(cls, fit: Posterior, *, site: str | None = None, **parameters: Any) -> Self:
@@ -83,6 +86,10 @@ class CountedPopulation(Population):
                 **{k: v for k, v in parameters.items() if k not in ("initial", "previous")},
             }
         )
+        population._sighting, population._last_count = (
+            Sighting.of(fit, context["error"], facts["year"] + bool(facts["bags"][1])),
+            facts["year"],
+        )
         notes = (
             []
             if context["has_bag"]
@@ -119,6 +126,19 @@ class CountedPopulation(Population):
         return self.replace(
             initial=replace(now, values=paths[0, :, 1], origin=f"a year on from {now.origin}"),
             previous=replace(now, values=left),
+        )
+
+    def _starting(self, count: float, count_cv: float, bag: float, year: int | None, seed: int) -> Self:
+        if self._sighting is None:
+            return super()._starting(count, count_cv, bag, year, seed)
+
+        def state(paths: Array, t: int) -> dict[str, Array]:
+            is_exact = self._sighting is not None and self._sighting.family == "none"
+            now = {"initial": np.full(paths.shape[1], count) if is_exact else paths[0, :, t]}
+            return now | ({"previous": paths[0, :, t - 1] - paths[1, :, t - 1]} if t else {})
+
+        return filtered(
+            self, self._sighting, count, count_cv, bag, year, self._last_count, seed, "spring", state
         )
 
     def _listed(self) -> list[Parameter]:

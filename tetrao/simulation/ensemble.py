@@ -48,8 +48,12 @@ class Ensemble(Population):
         twin._weights = np.eye(len(self._weights))[self._weights.argmax()]
         return twin
 
-    def _starting(self, count: Source) -> Self:
-        return self._each(lambda member: member._starting(count))
+    def _starting(self, count: float, count_cv: float, bag: float, year: int | None, seed: int) -> Self:
+        return self._each(lambda member: member._starting(count, count_cv, bag, year, seed))
+
+    def _allow_hunting(self) -> None:
+        for member in self._members:
+            member._allow_hunting()
 
     def parameters(self) -> pd.DataFrame:
         tables = [member.parameters() for member in self._members]
@@ -63,7 +67,9 @@ class Ensemble(Population):
 
     @property
     def _is_uncertain(self) -> bool:
-        return np.count_nonzero(self._weights) > 1 or any(member._is_uncertain for member in self._members)
+        return int(np.count_nonzero(self._weights)) > 1 or any(
+            member._is_uncertain for member in self._members
+        )
 
     @property
     def _notes(self) -> tuple[str, ...]:

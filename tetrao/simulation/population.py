@@ -129,9 +129,17 @@ class Population(Shown, ABC):
             "after hunting."
         )
 
-    def _starting(self, count: Any) -> Self:
-        """Starting from this many in spring, over the whole area."""
-        return self.replace(initial=replace(count, values=count.values / self._scale))
+    def _starting(self, count: float, count_cv: float, bag: float, year: int | None, seed: int) -> Self:
+        """From a new spring count over the whole area."""
+        if bag or year:
+            raise InputError(
+                f"The {self.kind} population starts from the new count alone, so year and last_bag do not "
+                "apply."
+            )
+        initial, sd = count / self._scale, np.sqrt(np.log1p(count_cv**2))
+        return self.replace(
+            initial=f"LogNormal({np.log(initial) - sd**2 / 2}, {sd})" if count and count_cv else initial
+        )
 
     def _centre(self, name: str) -> float:
         return self._sources[name].centre

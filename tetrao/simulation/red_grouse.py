@@ -53,7 +53,7 @@ class RedGrouse(Population):
     @classmethod
     def from_fit(cls, *fits: Posterior, **parameters: Any) -> Self:
         """From any of the regressions `worms`, `fecundity` and `eggs` (or `eggs-by-age`)."""
-        sources = {}
+        sources: dict[str, Any] = {}
         for fit in fits:
             names = [name for name in cls._parameter_names() if name in fit.posterior]
             if not names:

@@ -140,7 +140,8 @@ def sensitivity(
     plan = Plan.checked(population, years, burn_in, 1, below, settle_seed(seed))
     warnings = require_convergence(population, force)
     # A parameter that only follows another, as the start follows the capacity, is not a cause of its own.
-    sources, varied = population._sources, []
+    sources = population._sources
+    varied: list[Parameter] = []
     for p in population._declared:
         if sources[p.name].varies and not any(_follows(population, p, q) for q in varied):
             varied.append(p)

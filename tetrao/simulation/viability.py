@@ -117,8 +117,9 @@ class _Trials:
             replicates=max(replicates * self.plan.years // years, 50),
             seed=child_seed(self.plan.seed, len(self.rows)),
         )
+        start = {"initial": size // 2} if self.established and self.name == "capacity" else {}
         result = forecast(
-            self.population.replace(**{self.name: size}), self.policy, plan, self.cores, keep=False
+            self.population.replace(**{self.name: size}, **start), self.policy, plan, self.cores, keep=False
         )
         if self.established:
             time = result.mean_time_to_extinction
@@ -184,7 +185,8 @@ def _crossing(rows: list[dict[str, Any]], target: float, seed: int) -> tuple[flo
     # Below the sizes tried, a bend in the curve is not to be believed.
     under = (curves <= 0) & ((grid >= x.min() - centre) | (np.gradient(curves, axis=1) < 0))
     sizes = np.where(under.any(1), np.exp(grid[under.argmax(1)] + centre), math.inf)
-    return float(sizes[0]), *np.quantile(sizes[1:], [0.025, 0.975], method="nearest").tolist()
+    lower, upper = np.quantile(sizes[1:], [0.025, 0.975], method="nearest")
+    return float(sizes[0]), float(lower), float(upper)
 
 
 def mvp(
@@ -304,6 +306,12 @@ def mvp(
                 f" That is {figure(sizes[0], 3)} birds, or {figure(sizes[0] / density, 3)} km² at "
                 f"{density:g} birds per km²."
             )
+    if (
+        name == "capacity"
+        and not established
+        and population._sources["initial"].origin != "half the capacity"
+    ):
+        answer += f" Every run starts from {figure(population._centre('initial'), 3)} {population._unit}."
     return Viability(
         " ".join([answer, *warnings]),
         table,

@@ -8,12 +8,11 @@ import numpy as np
 from tetrao.base.arrays import Array
 from tetrao.base.draws import split_reference
 from tetrao.base.errors import InputError, choose, number
+from tetrao.base.vocabulary import PER_YEAR, TimeUnit
 from tetrao.simulation.sources import Parameter, Posterior, Source, draws_of, fitted
 
 type Loss = Literal["none", "included"] | float
-type TimeUnit = Literal["day", "week", "month", "year"]
 
-PER_YEAR = {"day": 365.25, "week": 365.25 / 7, "month": 12.0, "year": 1.0}
 APPARENT = ("cjs", "multistate")  # models that cannot tell leaving for good from dying
 QUESTIONS = {
     "hunting": (

@@ -3,10 +3,30 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from tetrao.inference.calibration import calibrate
+from tetrao.inference.comparison import compare
+from tetrao.inference.gof.summary import gof
+from tetrao.inference.hindcasts import hindcast
+from tetrao.simulation.advice import advise, value_of_counting
+from tetrao.simulation.ages.demography import demography
 from tetrao.simulation.search import optimise
+from tetrao.simulation.uncertainty import sensitivity, variance_split
+from tetrao.simulation.viability import mvp
+from tetrao.simulation.yields import yield_curve
 
-ANALYSES: dict[str, Callable[..., Any]] = {"optimise": optimise}
-OF_FITS: tuple[str, ...] = ()  # those that need no population
+type Analyses = dict[str, Callable[..., Any]]
+
+# These decide the policy that the report leads with.
+DECIDING: Analyses = {"advise": advise, "optimise": optimise}
+OF_POLICY: Analyses = {
+    "mvp": mvp,
+    "yield_curve": yield_curve,
+    "sensitivity": sensitivity,
+    "variance_split": variance_split,
+}
+OF_POPULATION: Analyses = {"value_of_counting": value_of_counting, "demography": demography}
+OF_FITS: Analyses = {"compare": compare, "gof": gof, "hindcast": hindcast, "calibrate": calibrate}
+ANALYSES = DECIDING | OF_POLICY | OF_POPULATION | OF_FITS
 
 
 def projection(
@@ -18,4 +38,14 @@ def projection(
     below: float | None = None,
     force: bool = False,
 ) -> None:
-    """The settings of [projection]. All but `policies` and `replicates` hold for the other tables too."""
+    """The settings of [projection]. All but `policies` and `replicates` hold for the population's other
+    tables too.
+    """
+
+
+def under_policy(*, policy: str | None = None) -> None:
+    """The extra setting of the tables in OF_POLICY."""
+
+
+def of_models(*, models: Sequence[str] = ()) -> None:
+    """The extra setting of the tables in OF_FITS."""

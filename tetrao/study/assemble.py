@@ -1,6 +1,6 @@
-"""Models and populations from names and settings, for study files and the command line alike."""
+"""Models from names and settings, for study files and the command line alike."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from tetrao.base.errors import InputError, unknown
@@ -8,16 +8,11 @@ from tetrao.models import catalogue
 from tetrao.study.settings import checked, keywords, share_out
 
 if TYPE_CHECKING:
-    from tetrao.inference.result import Fit
     from tetrao.models.base import Model
-    from tetrao.simulation.population import Population
-
-# Settings that name a further file, which in a study is relative to the study file.
-FILE_SETTINGS = ("recoveries", "by_occasion", "changing")
 
 
 def _with_formulas(kind: str, settings: Mapping[str, Any], place: str) -> dict[str, Any]:
-    """ "phi ~ time" becomes the setting phi."""
+    """A formula such as "phi ~ time" becomes the setting phi."""
     merged = {name: value for name, value in settings.items() if name != "formulas"}
     names = catalogue.model_class(kind)._formula_names
     for text in checked("formulas", settings.get("formulas", []), list[str], place):
@@ -41,10 +36,34 @@ def _with_formulas(kind: str, settings: Mapping[str, Any], place: str) -> dict[s
     return merged
 
 
+def _with_parts(settings: Mapping[str, Any], place: str) -> dict[str, Any]:
+    """The integrated model's rings and broods are tables of settings, each with its own data."""
+    from tetrao.data.observations import read_table
+
+    def taken(part: dict[str, Any], name: str, kind: Any, within: str) -> Any:
+        if name not in part:
+            raise InputError(f"{place}, {within}: the setting '{name}' is missing.")
+        return checked(name, part.pop(name), kind, place)
+
+    built: dict[str, Any] = {"rings": []}
+    for part in checked("rings", settings.get("rings", []), list[dict[str, Any]], place):
+        kind, data = taken(part, "model", str, "rings"), taken(part, "data", str | list[str], "rings")
+        reading, modelling = split_settings(kind, part, f"{place}, rings")
+        built["rings"].append(make_model(kind, data, reading, modelling))
+    if "broods" in settings:
+        part = checked("broods", settings["broods"], str | dict[str, Any], place)
+        part = {"data": part} if isinstance(part, str) else part
+        built["broods"] = read_table(
+            taken(part, "data", str, "broods"), **share_out(part, f"{place}, broods", read_table)[0]
+        )
+    return {**settings, **built}
+
+
 def split_settings(kind: str, settings: Mapping[str, Any], place: str, *more: Any) -> list[dict[str, Any]]:
     """The settings for the reader, for the model, and for each of `more`."""
     takers = (catalogue.reader(kind), catalogue.model_class(kind), *more)
-    return share_out(_with_formulas(kind, settings, place), place, *takers, reserved=("progress", "model"))
+    settings = _with_formulas(kind, _with_parts(settings, place) if kind == "integrated" else settings, place)
+    return share_out(settings, place, *takers, reserved=("progress", "model"))
 
 
 def read_data(kind: str, file: Any, settings: Mapping[str, Any]) -> Any:
@@ -54,22 +73,3 @@ def read_data(kind: str, file: Any, settings: Mapping[str, Any]) -> Any:
 
 def make_model(kind: str, file: Any, reading: Mapping[str, Any], modelling: Mapping[str, Any]) -> "Model":
     return catalogue.model_class(kind)(read_data(kind, file, reading), **modelling)
-
-
-def make_population(
-    kind: str, fits: Mapping[str, "Fit"], feeding: Sequence[str], settings: Mapping[str, Any], place: str
-) -> "Population":
-    """`feeding` names the fits that supply whatever parameters they can; `settings` then override them."""
-    from tetrao.simulation.catalogue import population_class
-
-    maker = population_class(kind)
-    options = keywords(maker) | (keywords(maker.from_fit) if feeding else {})
-    given = {
-        name: checked(name, value, options[name], place) if name in options else value
-        for name, value in settings.items()
-    }
-    if not feeding:
-        return maker(**given)
-    if len(feeding) > 1:
-        raise InputError(f"{place}: the {kind} population takes one fit.")
-    return maker.from_fit(fits[feeding[0]], **given)

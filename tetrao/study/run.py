@@ -13,13 +13,15 @@ from tetrao.inference.result import Fit
 from tetrao.inference.store import load
 from tetrao.report import fits as fit_pages
 from tetrao.report import forecasts as forecast_pages
+from tetrao.report.analyses import analysis_section
 from tetrao.report.document import Block, Bullets, Section, Text, write_report
 from tetrao.simulation.forecast import Forecast, project
-from tetrao.simulation.policies import NoHarvest
+from tetrao.simulation.policies import NoHarvest, Policy
 from tetrao.simulation.population import Population
 from tetrao.simulation.search import sweep
-from tetrao.study.analyses import ANALYSES
-from tetrao.study.assemble import make_model, make_population
+from tetrao.study.analyses import ANALYSES, OF_FITS, OF_POLICY, OF_POPULATION
+from tetrao.study.assemble import make_model
+from tetrao.study.populations import make_population
 from tetrao.study.schema import Study, located, read_study
 from tetrao.study.settings import keywords
 
@@ -73,6 +75,7 @@ class Run:
                 )
             self._project(population)
         self._check()
+        self._of_fits()
 
     def _place(self, table: str) -> str:
         return f"{self.study.file}, [{table}]"
@@ -101,40 +104,76 @@ class Run:
                     )
             self.results.fits[name] = model
 
-    def analyse(self, name: str, *subjects: Any, **defaults: Any) -> Any:
+    def _analyse(self, table: str, subject: Any, name: str | None = None, **defaults: Any) -> Any:
         """Run one of the study's tables, with whichever shared settings its function takes."""
-        self._say(f"Working on [{name}]")
-        function = ANALYSES[name]
-        shared = {k: v for k, v in self.study.projection.items() if k != "replicates"} | defaults
+        self._say(f"Working on [{table}]")
+        function = ANALYSES[table]
+        shared = {
+            k: v
+            for k, v in self.study.projection.items()
+            if k == "force" or (k != "replicates" and table not in OF_FITS)
+        }
         shared |= {"seed": self.study.seed, "progress": self.progress}
-        settings = {k: v for k, v in shared.items() if k in keywords(function)} | self.study.analyses[name]
-        with located(self._place(name)):
-            self.results.analyses[name] = function(*subjects, **settings)
-        return self.results.analyses[name]
+        settings = (
+            {k: v for k, v in shared.items() if k in keywords(function)}
+            | defaults
+            | self.study.analyses[table]
+        )
+        settings.pop("models", None)
+        with located(self._place(table)):
+            result = self.results.analyses[name or table] = function(subject, **settings)
+        return result
+
+    def _of_population(self, population: Population, policy: Policy) -> None:
+        for table in (table for table in self.study.analyses if table in OF_POLICY | OF_POPULATION):
+            result = self._analyse(
+                table,
+                population,
+                None,
+                **({"policy": policy} if table in OF_POLICY and table != "yield_curve" else {}),
+            )
+            self._sections.append(analysis_section(table, result))
+            self.results.answer += [result.answer] * (table in ("mvp", "yield_curve"))
+
+    def _of_fits(self) -> None:
+        for table in (table for table in self.study.analyses if table in OF_FITS):
+            fits = {name: self.results.fits[name] for name in self.study.analyses[table]["models"]}
+            subjects = {"": fits} if table == "compare" else {name: fit.model for name, fit in fits.items()}
+            for model, subject in subjects.items():
+                name = f"{table}-{model}" if len(subjects) > 1 else table
+                self._sections.append(
+                    analysis_section(name, self._analyse(table, subject, name), model * (len(subjects) > 1))
+                )
+            self.results.answer += [self.results.analyses[table].answer] if table == "compare" else []
 
     def _project(self, population: Population) -> None:
         study, results = self.study, self.results
-        search = self.analyse("optimise", population) if "optimise" in study.analyses else None
+        advice, search = (
+            self._analyse(table, population) if table in study.analyses else None
+            for table in ("advise", "optimise")
+        )
+        decided = advice or search
         self._say("Projecting")
         settings = {**study.projection, "seed": study.seed, "progress": self.progress}
         with located(self._place("projection")):
             forecast = (
-                search.forecast
-                if search
+                decided.forecast
+                if decided
                 else project(population, (study.policies or [NoHarvest()])[0], **settings)
             )
             settings |= forecast.settings
+            population = forecast.population  # advice may have brought it up to a new count
             exact = population.at_estimates() if population._is_uncertain else None
             at_estimates = project(exact, forecast.policy, **settings) if exact else None
             compared = (
                 sweep(population, study.policies, **settings)
-                if len(study.policies) > (search is None)
+                if len(study.policies) > (decided is None)
                 else None
             )
             if compared is not None and exact:
                 compared["exact_risk"] = sweep(exact, list(compared["policy"]), **settings)["risk"]
         results.forecast = forecast
-        results.answer.append(search.answer if search else forecast_pages.outcome_in_words(forecast))
+        results.answer.append(decided.answer if decided else forecast_pages.outcome_in_words(forecast))
         if at_estimates:
             results.answer.append(forecast_pages.uncertainty_in_words(forecast, at_estimates))
         results.warnings += forecast.notes
@@ -145,21 +184,23 @@ class Run:
                     "compared", "The policies named in the study file.", compared, population
                 )
             )
+        self._sections += [analysis_section("advise", advice)] if advice else []
         self._sections += [
             Section("The forecast", forecast_pages.forecast_blocks(forecast)),
             Section(
                 "The risk",
-                forecast_pages.risk_blocks(forecast, at_estimates, search.risk if search else None),
+                forecast_pages.risk_blocks(forecast, at_estimates, decided.risk if decided else None),
             ),
             Section("Other policies", policies),
         ]
         self._assumptions += forecast_pages.assumption_blocks(forecast)
+        self._of_population(population, forecast.policy)
 
     def _check(self) -> None:
         fitted, checked = Section("The fit"), Section("The checks")
         for name, result in self.results.fits.items():
             self._say(f"Checking '{name}'")
-            check = result.check(seed=self.study.seed)
+            check = result.check(seed=self.study.seed, progress=self.progress)
             heading: list[Block] = (
                 [Text(name.replace("_", " ").replace("-", " ").capitalize(), "heading")]
                 if len(self.results.fits) > 1

@@ -14,11 +14,12 @@ from tetrao.base.files import PathLike
 from tetrao.data.text import read_text
 from tetrao.inference.fitting import fit
 from tetrao.models.catalogue import MODELS
-from tetrao.simulation.catalogue import POPULATIONS, population_class
+from tetrao.simulation.catalogue import POPULATIONS
 from tetrao.simulation.policies import Policy, as_policy
 from tetrao.study import analyses
-from tetrao.study.assemble import FILE_SETTINGS, split_settings
-from tetrao.study.settings import checked, keywords, share_out
+from tetrao.study.assemble import split_settings
+from tetrao.study.populations import check_names
+from tetrao.study.settings import checked, share_out
 
 FORMAT = 1
 HEAD = {"format": int, "title": str, "description": str, "simulated": bool, "seed": int}
@@ -31,25 +32,13 @@ class ModelPlan:
     reading: dict[str, Any]
     modelling: dict[str, Any]
     fitting: dict[str, Any]
-
-    @property
-    def files(self) -> list[Path]:
-        def named(value: Any) -> list[Path]:
-            inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-            return (
-                [Path(value)]
-                if isinstance(value, str)
-                else [Path(item) for item in inner if isinstance(item, str)]
-            )
-
-        settings = self.reading | self.modelling
-        return [file for value in (self.file, *map(settings.get, FILE_SETTINGS)) for file in named(value)]
+    files: list[Path]
 
 
 @dataclass(frozen=True)
 class PopulationPlan:
     kind: str
-    fits: list[str]
+    fits: list[str] | None
     settings: dict[str, Any]
 
 
@@ -92,12 +81,30 @@ def _take(settings: dict[str, Any], name: str, kind: Any, place: str) -> Any:
     return checked(name, settings.pop(name), kind, place)
 
 
-def _beside(folder: Path, value: Any) -> Any:
-    if isinstance(value, dict):  # lists within it are values, and not files
-        return {key: item if isinstance(item, list) else _beside(folder, item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_beside(folder, item) for item in value]
-    return str(folder / value.replace("\\", "/")) if isinstance(value, str) else value
+def _beside(folder: Path, settings: Mapping[str, Any], files: list[Path]) -> dict[str, Any]:
+    """The settings with each file's name made relative to the study file, and added to `files`."""
+
+    def moved(value: Any) -> Any:
+        if isinstance(value, list):
+            return [moved(item) for item in value]
+        if not isinstance(value, str):
+            return value
+        files.append(folder / value.replace("\\", "/"))
+        return str(files[-1])
+
+    found = dict(settings)
+    for name, value in settings.items():
+        if name in ("rings", "broods") and isinstance(value, list | dict):
+            parts = [
+                _beside(folder, part, files) if isinstance(part, dict) else part
+                for part in (value if isinstance(value, list) else [value])
+            ]
+            found[name] = parts if isinstance(value, list) else parts[0]
+        elif name == "changing" and isinstance(value, dict):
+            found[name] = {key: moved(file) for key, file in value.items()}
+        elif name in ("data", "saved", "recoveries", "by_occasion", "broods"):
+            found[name] = moved(value)
+    return found
 
 
 def _model(folder: Path, name: str, settings: dict[str, Any], place: str) -> ModelPlan:
@@ -105,31 +112,46 @@ def _model(folder: Path, name: str, settings: dict[str, Any], place: str) -> Mod
         raise InputError(
             f"{place}: a model's name becomes part of file names, so use only letters, digits, - and _."
         )
+    files: list[Path] = []
+    settings = _beside(folder, settings, files)
     if "saved" in settings:
-        file = _beside(folder, _take(settings, "saved", str, place))
+        file = _take(settings, "saved", str, place)
         if settings:
             raise InputError(
                 f"{place}: a saved fit takes no other setting, such as '{next(iter(settings))}'."
             )
-        return ModelPlan("saved", file, {}, {}, {})
-    kind = choose("model", _take(settings, "model", str, place), MODELS)
-    file = _beside(folder, _take(settings, "data", str | list[str], place))
-    settings = {
-        key: _beside(folder, value) if key in FILE_SETTINGS else value for key, value in settings.items()
-    }
-    return ModelPlan(kind, file, *split_settings(kind, settings, place, fit))
+        return ModelPlan("saved", file, {}, {}, {}, files)
+    kind, file = (
+        choose("model", _take(settings, "model", str, place), MODELS),
+        _take(settings, "data", str | list[str], place),
+    )
+    reading, modelling, fitting = split_settings(kind, settings, place, fit)
+    return ModelPlan(kind, file, reading, modelling, fitting, files)
 
 
 def _population(settings: dict[str, Any], models: Mapping[str, ModelPlan], place: str) -> PopulationPlan:
     kind = choose("population", _take(settings, "population", str, place), POPULATIONS)
-    fits = [
-        choose("model", name, models) for name in checked("fits", settings.pop("fits", []), list[str], place)
-    ]
-    maker = population_class(kind)
-    known = [*maker._parameter_names(), *keywords(maker), *keywords(maker.from_fit), "weights"]
-    for name in settings.keys() - known:
-        raise unknown("setting", name, dict.fromkeys(known), place)
+    fits = (
+        [choose("model", name, models) for name in _take(settings, "fits", list[str], place)]
+        if "fits" in settings
+        else None
+    )
+    check_names(kind, settings, place)
     return PopulationPlan(kind, fits, settings)
+
+
+def _analysis(
+    name: str, settings: dict[str, Any], models: Mapping[str, ModelPlan], place: str
+) -> dict[str, Any]:
+    extra = [analyses.under_policy] * (name in analyses.OF_POLICY) + [analyses.of_models] * (
+        name in analyses.OF_FITS
+    )
+    shares = share_out(settings, place, analyses.ANALYSES[name], *extra, reserved=("seed", "progress"))
+    found = {key: value for share in shares for key, value in share.items()}
+    as_policy(found.get("policy"))
+    if name in analyses.OF_FITS:
+        found["models"] = [choose("model", model, models) for model in found.get("models", models)]
+    return found
 
 
 def _parse(file: Path) -> dict[str, Any]:
@@ -176,12 +198,9 @@ def read_study(path: PathLike) -> Study:
         (projection,) = share_out(_table(content, "projection", place), place, analyses.projection)
         policies = [as_policy(text) for text in projection.pop("policies", [])]
     asked = {}
-    for name, function in analyses.ANALYSES.items():
-        if name in content:
-            place = f"{file}, [{name}]"
-            (asked[name],) = share_out(
-                _table(content, name, place), place, function, reserved=("seed", "progress")
-            )
+    for name in (name for name in analyses.ANALYSES if name in content):
+        with located(place := f"{file}, [{name}]"):
+            asked[name] = _analysis(name, _table(content, name, place), models, place)
     with located(str(file)):
         seed = settle_seed(head.get("seed"))
     title = head.get("title", file.stem)

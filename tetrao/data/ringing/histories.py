@@ -253,6 +253,7 @@ def _validate(written: Written, live: Array, dead: Array) -> None:
 
 def interpret(written: Written, request: Request) -> Encounters:
     written = _meanings(written, request)
+    states: tuple[str, ...]
     if request.model == "known-fate" and written.labels and request.layout != "pairs":
         live, dead, written = _followed(
             written,

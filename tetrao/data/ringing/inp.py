@@ -268,11 +268,10 @@ def read_headed(text: Text, request: Request) -> Encounters:
                 f"{text.name}, line {line}: there are {len(words)} fields under {len(headings)} headings."
             )
     kinds = [heading.upper().partition(":")[0] for heading in headings]
-    if (odd := set(kinds) - {"H", "S", "RC", "COV", "$COV"}) or not rows:
-        raise InputError(
-            f"{text.name}: "
-            f"{f'the heading {odd.pop()} is not one of H:, S:, RC:, COV: and $COV:' if odd else 'there are no histories'}."
-        )
+    if odd := set(kinds) - {"H", "S", "RC", "COV", "$COV"}:
+        raise InputError(f"{text.name}: the heading {odd.pop()} is not one of H:, S:, RC:, COV: and $COV:.")
+    if not rows:
+        raise InputError(f"{text.name}: there are no histories in the file.")
 
     def numbers(kind: str) -> Array:
         chosen = [

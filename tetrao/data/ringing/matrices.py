@@ -141,11 +141,10 @@ def read_matrix(table: Table, found: Mapping[str, str], request: Request) -> Enc
     how = table.source().how | {"format": "m-array"}
     if request.model == "recovery" or (request.model is None and is_recovery):
         return recoveries(table.name, [matrix], pd.DataFrame(index=[0]), labels, how, table.notes, request)
-    if is_recovery or request.has_deaths:
-        raise InputError(
-            f"{table.name}: this m-array is of "
-            f"{'dead recoveries: use the model recovery' if is_recovery else 'one kind of encounter: use cjs or recovery'}."
-        )
+    if is_recovery:
+        raise InputError(f"{table.name}: this m-array is of dead recoveries. Use the model 'recovery'.")
+    if request.has_deaths:
+        raise InputError(f"{table.name}: an m-array holds one kind of encounter. Use cjs or recovery.")
     if labels:
         labels.insert(0, starts[0] if starts else str(int(labels[0]) - 1))
     occasions, lengths = request.timing(

@@ -9,11 +9,11 @@ import numpy as np
 from tetrao.base import limits
 from tetrao.base.arrays import Array
 from tetrao.base.errors import InputError
+from tetrao.base.vocabulary import PER_YEAR
 from tetrao.data.cells import parse_date
 from tetrao.data.grid import cell_text
 from tetrao.data.ringing.request import Request
 
-DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 DAY = np.timedelta64(1, "D")
 # Ranges without a year are laid out in this one. The next is a leap year, so 02-29 can end a winter.
 MODEL_YEAR = 1999
@@ -53,7 +53,7 @@ class Periods:
         return np.diff(np.append(self.starts, self.ends[-1] + DAY)).astype(float)
 
     def lengths(self, unit: str) -> list[float]:
-        exact = self.days / DAYS[unit]
+        exact = self.days / PER_YEAR["day"] * PER_YEAR[unit]
         # Leap days must not make one year differ from the next.
         return (
             np.where(np.abs(exact - np.round(exact)) < 0.005, np.round(exact), np.round(exact, 4))

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from tetrao.base.errors import InputError, choose, listing, unknown, whole
+from tetrao.base.vocabulary import TimeUnit
 from tetrao.data import cells, grid
 from tetrao.data.encounters import Encounters
 from tetrao.data.reading import ReadOptions, TableLike, check_options, open_table, usual_names
 from tetrao.data.ringing import euring, events, inp, matrices, records, tables, totals
-from tetrao.data.ringing.request import HistoryLayout, ModelName, Request, TimeUnit
+from tetrao.data.ringing.request import HistoryLayout, ModelName, Request
 from tetrao.data.table import Table
 from tetrao.data.text import Text, decode, read_bytes
 
@@ -166,7 +167,9 @@ def _from_records(
 ) -> Encounters:
     if request.model is None and recoveries:
         request = replace(request, model="live-dead")
-    frames, how, notes, unreadable, headings = [], {}, [], [], {""}
+    frames, unreadable, headings = [], [], {""}
+    how: dict[str, str] = {}
+    notes: list[str] = []
     has_totals = False
     for opened, role in [
         *((o, "ringings" if recoveries else "all") for o in ringings),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ VAGUE = 0.1
 
 def distance(latitude: Array, longitude: Array, site: Sequence[float]) -> Array:
     """Great-circle km."""
-    a, b, c, d = map(np.radians, (latitude, longitude, *site))
+    a, b, (c, d) = np.radians(latitude), np.radians(longitude), np.radians(site)
     haversine = np.sin((a - c) / 2) ** 2 + np.cos(a) * np.cos(c) * np.sin((b - d) / 2) ** 2
     return 2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
 
@@ -238,7 +239,7 @@ def pooled(data: Encounters) -> Encounters:
     )
 
 
-def finish(ledger: Ledger, periods: Periods, how: dict[str, str], **histories: object) -> Encounters:
+def finish(ledger: Ledger, periods: Periods, how: dict[str, str], **histories: Any) -> Encounters:
     request, count = ledger.request, len(periods.labels)
     unit = request.time_unit or ("year" if request.intervals is None else None)
     intervals = count - (not request.has_deaths)
@@ -263,7 +264,7 @@ def finish(ledger: Ledger, periods: Periods, how: dict[str, str], **histories: o
             set_aside=ledger.aside(),
             time_unit=unit,
         )
-    )  # type: ignore[arg-type]
+    )
 
 
 def _warn_of_timing(ledger: Ledger, periods: Periods, index: Array) -> None:

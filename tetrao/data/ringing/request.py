@@ -15,7 +15,6 @@ type ModelName = Literal[
     "cjs", "recovery", "live-dead", "multistate", "multistate-live-dead", "movement", "known-fate"
 ]
 type HistoryLayout = Literal["live", "pairs", "coded"]
-type TimeUnit = Literal["day", "week", "month", "year"]
 
 WITH_DEATHS = ("recovery", "live-dead", "multistate-live-dead", "movement", "known-fate")
 WITH_STATES = ("multistate", "multistate-live-dead", "movement")

@@ -166,6 +166,7 @@ def read_histories(table: Table, request: Request, changing: Mapping[str, TableL
         values = {
             cells.identifier(f"{name}_{label}"): extra.values(extra.named(c))
             for c, label in zip(columns, labels, strict=True)
+            if c != columns[-1] or c in extra.columns
         }
         covariates = pd.concat([covariates, pd.DataFrame(values)], axis=1)
     source = table.source()

@@ -143,7 +143,8 @@ class _Parser:
         return [(f"{name}({inside})",)]
 
     def arguments(self) -> str:
-        depth, words = 1, []
+        depth = 1
+        words: list[str] = []
         while self.left:
             word = self.left.pop()
             depth += (word == "(") - (word == ")")

@@ -68,16 +68,16 @@ class Predictor:
         terms: Terms,
         frame: pd.DataFrame,
         priors: Priors,
-        defaults: Callable[[Array], Defaults],
+        defaults: Defaults | Callable[[Array], Defaults],
     ) -> None:
-        """`name` is the parameter's, or empty for the mean of a regression. `defaults` is given the
-        offsets.
+        """`name` is the parameter's, or empty for the mean of a regression. `defaults` may depend on
+        the offsets.
         """
         self.name, self.meaning, self.terms = name, meaning, terms
         self.design = Design(terms, frame)
         self.offset = self._offset(frame)
         self.coefficients = self._named("coefficient")
-        self._defaults = defaults(self.offset)
+        self._defaults = defaults if isinstance(defaults, Defaults) else defaults(self.offset)
         self._on_link = f"{self._defaults.link} {meaning}".removeprefix("identity ")
         self._shift: Array | float = 0.0
         self._blocks = self._fixed_blocks(priors)

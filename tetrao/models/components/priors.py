@@ -46,6 +46,14 @@ class Priors(Mapping[str, Distribution]):
         self._chosen[name], self._meanings[name] = prior, meaning
         return prior
 
+    def adopt(self, other: "Priors", parameters: list[str]) -> None:
+        """List another model's priors for these parameters. They are set on that model."""
+        for name in other:
+            if name.partition(":")[0] in parameters:
+                self._chosen[name], self._meanings[name] = other[name], other.meaning(name)
+                if self.offer(name) and Distribution.parse(self._given[_plain(name)], name) != other[name]:
+                    raise InputError(f"Set the prior for '{name}' on the ringing model that it belongs to.")
+
     def close(self) -> None:
         """Refuse a prior for something that the model does not have."""
         for name in self._given.keys() - map(_plain, self._offered):

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from tetrao.base import densities
 from tetrao.base.arrays import Array, expit, logit
 from tetrao.models.base import Curve, Discrepancy, Quantity, Values
 from tetrao.models.components import families
@@ -97,7 +98,7 @@ class Stage:
         families.observe(self._family, f"{self.name}_count", np.log(self.before) + log_rate, sd, self.after)
 
     @property
-    def _family(self) -> families.Family:
+    def _family(self) -> densities.Family:
         return "poisson" if self.on_counts else "lognormal"
 
     def log_rate(self, values: Values, log_density: Array, site_effect: Array | float = 0.0) -> Array:
@@ -118,12 +119,23 @@ class Stage:
     def pointwise(self, values: Values) -> Array:
         expected, sd = self.expected(values), values[self.sd][:, None]
         if not self.on_counts:
-            return families.log_density("lognormal", self.after, expected, sd)
-        return families.poisson_lognormal(self.after, expected, sd)
+            return densities.log_density("lognormal", self.after, expected, sd)
+        return densities.poisson_lognormal(self.after, expected, sd)
+
+    def _draw(self, expected: Array, values: Values, rng: np.random.Generator) -> Array:
+        sd = values[self.sd][:, None]
+        return densities.draw(self._family, rng, rng.normal(expected, sd) if self.on_counts else expected, sd)
 
     def replicate(self, values: Values, rng: np.random.Generator) -> Array:
-        expected, sd = self.expected(values), values[self.sd][:, None]
-        return families.draw(self._family, rng, rng.normal(expected, sd) if self.on_counts else expected, sd)
+        return self._draw(self.expected(values), values, rng)
+
+    def step(self, values: Values, before: Array, area: float, site: int, rng: np.random.Generator) -> Array:
+        """The count after this season, from a number for each draw."""
+        logs, effect = (
+            np.log(np.maximum(before, 1e-9))[:, None],
+            values[self.site_effect][:, [site]] if self.site_sd else 0.0,
+        )
+        return self._draw(logs + self.log_rate(values, logs - np.log(area), effect), values, rng)[:, 0]
 
     def simulated(self, values: Values, rng: np.random.Generator) -> Self:
         return replace(self, after=self.replicate(values, rng)[0])

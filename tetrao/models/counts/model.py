@@ -8,13 +8,13 @@ from typing import Any, Literal, Self, get_args
 import numpy as np
 import pandas as pd
 
+from tetrao.base import densities
 from tetrao.base.arrays import Array
 from tetrao.base.distributions import scaled
 from tetrao.base.errors import InputError, choose, listing
 from tetrao.data.observations import refuse_mistyped_numbers
 from tetrao.data.series import Series
 from tetrao.models.base import Curve, Model, Predictive, Quantity, Values
-from tetrao.models.components import families
 from tetrao.models.components.design import Terms
 from tetrao.models.components.formula import parse
 from tetrao.models.components.growth import Form, crowding, log_growth
@@ -76,7 +76,7 @@ class Counts(Model):
             terms,
             frame,
             self._priors,
-            lambda _: Defaults("log", 0, 0.5, 0.3, 0.3),
+            Defaults("log", 0, 0.5, 0.3, 0.3),
         )
         unit = 1 / self._usual if form == "ricker" else 0.7
         per = "unit of density" if form == "ricker" else "unit of log density"
@@ -309,7 +309,7 @@ class Counts(Model):
         y, numbers = self._y, np.where(self._y.active, values["abundance"], self._y.smooth)
         if self._error != "none":
             seen = np.isfinite(y.count)
-            return families.log_density(
+            return densities.log_density(
                 self._error, y.count[seen], np.log(numbers[:, seen]), self._spread(values)
             )
         left, before = (np.log(numbers - y.bag)[:, rows, np.arange(len(y.sites))] for rows in y.lags)
@@ -317,7 +317,7 @@ class Counts(Model):
             left, before, self._by_year(values), *(slope[..., None] for slope in self._slopes(values))
         )
         seen = y.grows & np.isfinite(y.count)
-        return families.log_density(
+        return densities.log_density(
             "lognormal", y.count[seen], expected[:, seen], values["process_sd"][:, None]
         )
 
@@ -341,6 +341,26 @@ class Counts(Model):
         # The prior on the first year is part of the model, so it stays where it was.
         twin._start = self._start  # type: ignore[method-assign]
         return twin
+
+    def _resized(self, factor: float) -> Self:
+        """So many times as many years, with the gaps, bags and covariates repeated."""
+        data, span = self.data, len(self._y.years)
+        rows = np.tile(np.arange(len(data.year)), int(np.ceil(factor)))
+        year = data.year[rows] + span * (np.arange(len(rows)) // len(data.year))
+        kept = np.flatnonzero(year < self._y.years[0] + round(span * factor))
+        return type(self)(replace(data.rows(rows[kept]), year=year[kept]), **self._options)
+
+    def _counted(self) -> pd.DataFrame:
+        return self.data.table().iloc[:, [0, 1, 3]]
+
+    def _until(self, year: int) -> Self:
+        return type(self)(self.data.rows(np.flatnonzero(self.data.year <= year)), **self._options)
+
+    def _ahead(
+        self, early: Model, values: Values, origin: int, rng: np.random.Generator
+    ) -> dict[tuple[str, int], Array]:
+        assert isinstance(early, Counts)
+        return one_step.carry_on(self, early, values, rng)
 
     def _curves(self, values: Values) -> list[Curve]:
         y = self._y

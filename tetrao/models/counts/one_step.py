@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tetrao.base import densities
 from tetrao.base.arrays import Array
 from tetrao.models.base import Discrepancy, Predictive, Values
-from tetrao.models.components import families
 from tetrao.models.components.residuals import correlation
 
 if TYPE_CHECKING:
@@ -38,11 +38,49 @@ def simulate(model: "Counts", values: Values, rng: np.random.Generator) -> Array
         counts[:, t] = (
             np.exp(number)
             if model._error == "none"
-            else families.draw(model._error, rng, number, model._spread(values))
+            else densities.draw(model._error, rng, number, model._spread(values))
         )
         now = _after_bag(number, y.bag[t])
         left, before = now, np.where(y.grows[t], left, now)
     return np.where(np.isfinite(y.count), counts, np.nan)
+
+
+def carry_on(
+    model: "Counts", early: "Counts", values: Values, rng: np.random.Generator
+) -> dict[tuple[str, int], Array]:
+    """Forecast the counts of `model` from a fit to its first years, given the later bags and covariates."""
+    y, known, frame = model._y, early._y, model._y.frame(model.data)
+    columns = [y.sites.index(site) for site in known.sites]
+    growth = np.zeros((len(values["process_sd"]), *y.count.shape))
+    is_known = frame["site"].isin(known.sites).to_numpy()
+    growth[(slice(None), *(index[is_known] for index in np.nonzero(y.grows)))] = early._growth.at(
+        values, frame[is_known], rng
+    )
+    sites, start = np.arange(len(columns)), known.years[known.last] - y.years[0]
+    left, before = (
+        _after_bag(np.log(values["abundance"][:, rows, sites]), known.bag[rows, sites])
+        for rows in (known.last, known.last - 1)
+    )
+    found: dict[tuple[str, int], Array] = {}
+    for t in range(start.min() + 1, len(y.years)):
+        number = np.clip(
+            rng.normal(
+                early._next(left, before, growth[:, t, columns], *early._slopes(values)),
+                values["process_sd"][:, None],
+            ),
+            *LIMITS,
+        )
+        counts = (
+            np.exp(number)
+            if model._error == "none"
+            else densities.draw(model._error, rng, number, early._spread(values))
+        )
+        found |= {(known.sites[s], int(y.years[t])): counts[:, s] for s in sites[t > start]}
+        left, before = (
+            np.where(t > start, _after_bag(number, y.bag[t, columns]), left),
+            np.where(t > start, left, before),
+        )
+    return found
 
 
 def one_step_ahead(model: "Counts", values: Values, counts: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ import pandas as pd
 from tetrao.base.arrays import Array, logit
 from tetrao.base.errors import InputError
 from tetrao.data.encounters import UNKNOWN_PLACE, Encounters
-from tetrao.models.base import Values
+from tetrao.models.base import Values, some_draws
 from tetrao.models.encounter.atoms import ONE, ZERO, Atoms
 from tetrao.models.encounter.layout import Interval
 from tetrao.models.encounter.model import EncounterModel, EncounterOptions
@@ -93,8 +93,8 @@ class Recovery(EncounterModel):
         if "f" not in self._rates:
             return []
         unnoticed = self._layout.table[1:, 3]
-        inputs = self._inputs(values)[:: max(len(values["S"]) // 200, 1)] if "S" in values else []
-        share = np.mean([(self._layout.atoms.evaluate(x)[unnoticed] < 0).any() for x in inputs] or [0])
+        inputs = self._inputs(some_draws(values, 200))
+        share = np.mean([(self._layout.atoms.evaluate(x)[unnoticed] < 0).any() for x in inputs])
         return (
             [
                 f"As in MARK, Brownie's form does not hold S + f under 1, and {share:.0%} of draws break "

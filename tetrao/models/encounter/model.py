@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self, TypedDict
 
@@ -15,6 +16,7 @@ from tetrao.base.errors import InputError, choose, listing, number, unknown
 from tetrao.base.files import PathLike
 from tetrao.data.by_occasion import read_by_occasion
 from tetrao.data.encounters import UNKNOWN_PLACE, Encounters
+from tetrao.data.storage import fingerprint
 from tetrao.models.base import Model, Predictive, Quantity, Values
 from tetrao.models.components.effects import Guide
 from tetrao.models.components.predictor import Predictor
@@ -374,10 +376,25 @@ class EncounterModel(Model):
         return self.data.count[np.unique(self._layout.segment_history)]
 
     def _pointwise(self, values: Values) -> Array:
+        return self._by_history(self._inputs(values))
+
+    def _units(self) -> str:
+        return fingerprint(self.data.live, self.data.dead, self.data.count)
+
+    def _resized(self, factor: float) -> Self:
+        """So many times as many birds are marked."""
+        data = self.data
+        if data.pooled:
+            return type(self)(replace(data, count=data.count * factor), **self._options)  # type: ignore[call-arg]
+        # Rounding the running total keeps the sum right where each row is one bird.
+        count = np.diff(np.round(np.cumsum(data.count) * factor), prepend=0)
+        return type(self)(replace(data, count=np.maximum(count, 1e-9 * (data.count > 0))), **self._options)  # type: ignore[call-arg]
+
+    def _by_history(self, inputs: Array) -> Array:
         layout = self._layout
         cell = np.searchsorted(np.flatnonzero(layout.counts), layout.segment_cell)
         return np.add.reduceat(
-            self._cells(values)[:, cell], np.unique(layout.segment_history, return_index=True)[1], axis=1
+            layout.observed(inputs)[:, cell], np.unique(layout.segment_history, return_index=True)[1], axis=1
         )
 
     def _replicates(self, values: Values, rng: np.random.Generator) -> Values:
@@ -390,7 +407,7 @@ class EncounterModel(Model):
     def _predictive(self, values: Values, rng: np.random.Generator) -> Predictive:
         from tetrao.models.encounter.predictive import predictive
 
-        return predictive(self, values, rng)
+        return predictive(self, self._inputs(values), rng)
 
     def _simulated(self, values: Values, rng: np.random.Generator) -> Self:
         from tetrao.models.encounter.simulate import simulate

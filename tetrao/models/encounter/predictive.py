@@ -8,7 +8,7 @@ from tetrao.base.arrays import Array, distinct_rows, ranges
 from tetrao.base.errors import InputError
 from tetrao.data import tallies
 from tetrao.data.encounters import Encounters
-from tetrao.models.base import Discrepancy, Predictive, Values, some_draws
+from tetrao.models.base import Discrepancy, Predictive
 from tetrao.models.encounter.simulate import simulate
 
 if TYPE_CHECKING:
@@ -53,11 +53,11 @@ def _statistics(data: Encounters) -> dict[str, float]:
     }
 
 
-def predictive(model: "EncounterModel", values: Values, rng: np.random.Generator) -> Predictive:
+def predictive(model: "EncounterModel", inputs: Array, rng: np.random.Generator) -> Predictive:
     layout = model._layout
-    inputs = model._inputs(
-        some_draws(values, max(FEWEST, CELL_BUDGET // (len(layout.counts) + 20 * model.data.live.size)))
-    )
+    inputs = inputs[
+        :: -(-len(inputs) // max(FEWEST, CELL_BUDGET // (len(layout.counts) + 20 * model.data.live.size)))
+    ]
     place, keys = m_array_cells(model)
     observed = np.bincount(place, layout.counts)
     expected, replicated = np.empty((2, len(inputs), len(observed)))

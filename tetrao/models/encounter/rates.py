@@ -140,7 +140,7 @@ class Rate:
                 self.terms,
                 self.cases[self.is_free],
                 priors,
-                lambda _: Defaults("logit"),
+                Defaults("logit"),
             )
             if self.is_free.any()
             else None
@@ -182,8 +182,8 @@ class Rate:
         odds[:, leaves] = np.where(np.isnan(fixed), np.exp(np.minimum(linear, 300)), 0.0)
         given = np.zeros(len(wide))
         given[leaves] = np.nan_to_num(fixed)
-        odds, given = odds.reshape(len(odds), -1, count), given.reshape(-1, count)
-        shares = given + (1 - given.sum(1, keepdims=True)) * odds / odds.sum(2, keepdims=True)
+        by_row, set_shares = odds.reshape(len(odds), -1, count), given.reshape(-1, count)
+        shares = set_shares + (1 - set_shares.sum(1, keepdims=True)) * by_row / by_row.sum(2, keepdims=True)
         return shares[:, np.arange(len(frame)), asked]
 
     def _linear(

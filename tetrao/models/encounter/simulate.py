@@ -105,20 +105,8 @@ def _like(
     model: "EncounterModel", birds: Array, live: Array, dead: Array, count: Array, lost: Array
 ) -> Encounters:
     data, variables = model.data, model._variables
-    covariates = data.covariates.iloc[birds].reset_index(drop=True)
-    used = {column for name in variables.histories for column in variables.changing[name] if column}
-    for name, (matrix, labels) in variables.histories.items():  # a bird may now outlive its record
-        for t, column in enumerate(variables.changing[name]):
-            if column:
-                covariates[column] = (
-                    matrix[birds, t] if labels is None else np.asarray(labels)[matrix[birds, t].astype(int)]
-                )
     # A class is alike only in what the formulas use, so any other column would be invented.
-    used |= {
-        own for own, name in zip(data.covariates, variables.birds, strict=True) if name in variables.traits
-    }
-    used |= set(variables.age_columns) if "initial_age" in variables.traits else set()
-    covariates = covariates[[column for column in covariates if column in used]]
+    covariates = variables.carried_forward()[variables.used_columns()].iloc[birds].reset_index(drop=True)
     lines = np.arange(1, len(count) + 1)
     return replace(
         data,

@@ -189,6 +189,26 @@ class Variables:
             matrix[gap, t] = matrix[gap, t - 1] if t else 0
         return np.nan_to_num(matrix), labels
 
+    def carried_forward(self) -> pd.DataFrame:
+        """The covariates, with each changing one going on at its last value once the bird is gone."""
+        covariates = self.data.covariates.copy()
+        for name, (matrix, labels) in self.histories.items():
+            for t, heading in enumerate(self.changing[name]):
+                if heading:
+                    covariates[heading] = (
+                        matrix[:, t] if labels is None else np.asarray(labels)[matrix[:, t].astype(int)]
+                    )
+        return covariates
+
+    def used_columns(self) -> list[str]:
+        """The data's covariates that the formulas depend on."""
+        used = {heading for name in self.histories for heading in self.changing[name]}
+        used |= {
+            own for own, name in zip(self.data.covariates, self.birds, strict=True) if name in self.traits
+        }
+        used |= set(self.age_columns if "initial_age" in self.traits else ())
+        return [heading for heading in self.data.covariates if heading in used]
+
     def of(self, name: str, rows: Array, shift: int) -> Any:
         """A variable on these rows: at the interval's start, or with `shift` 1 at the occasion that
         ends it.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from tetrao.base.arrays import Array, expit
+from tetrao.base.densities import Family
 from tetrao.models.components.effects import Guide
-from tetrao.models.components.families import Family
 from tetrao.models.components.predictor import Predictor
 
 ROUNDS = 25

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from tetrao.base import densities
 from tetrao.base.arrays import Array, expit
 from tetrao.base.distributions import scaled
 from tetrao.base.errors import InputError, choose, listing
@@ -44,6 +45,7 @@ class Regression(Model):
 
     kind, _formula_names = "regression", ("formula", "k", "zero")
     data: Observations
+    _notes: list[str]
 
     def __init__(
         self,
@@ -105,9 +107,9 @@ class Regression(Model):
         self._priors = Priors(priors)
         self._mean = Predictor("", self._label, terms.pop(""), self._frame, self._priors, self._defaults)
         self._sides = {
-            name: Predictor(name, SIDES[name][0], t, self._frame, self._priors, lambda _, n=name: SIDES[n][1])
+            name: Predictor(name, SIDES[name][0], t, self._frame, self._priors, SIDES[name][1])
             for name, t in terms.items()
-        }  # type: ignore[misc]
+        }
         if self._has_sd:
             self._priors.declare(
                 "sd", scaled("HalfNormal", 2 * self._defaults(self._mean.offset).sd), "residual SD", POSITIVE
@@ -177,7 +179,6 @@ class Regression(Model):
 
     def _advise(self, family_is_default: bool) -> None:
         notes = self._notes
-        assert isinstance(notes, list)
         notes += [
             f"{listing(p.design.aliased)} adds nothing to the other terms and was left out."
             for p in self._predictors
@@ -259,7 +260,7 @@ class Regression(Model):
 
     def _draw(self, values: Values, rng: np.random.Generator) -> Array:
         linear, spread, zero = self._parameters(values)
-        return families.draw(self._family, rng, linear, spread, self._zeros, zero)
+        return densities.draw(self._family, rng, linear, spread, self._zeros, zero)
 
     @cached_property
     def _reported(self) -> Reported:
@@ -293,7 +294,7 @@ class Regression(Model):
 
     def _pointwise(self, values: Values) -> Array:
         linear, spread, zero = self._parameters(values)
-        return families.log_density(self._family, self._y, linear, spread, self._zeros, zero)
+        return densities.log_density(self._family, self._y, linear, spread, self._zeros, zero)
 
     def _replicates(self, values: Values, rng: np.random.Generator) -> Values:
         return {"response": self._draw(values, rng)}
@@ -306,6 +307,20 @@ class Regression(Model):
         twin._y = self._draw(values, rng)[0]
         return twin
 
+    def _resized(self, factor: float) -> Self:
+        """The rows are repeated, or thinned evenly. The groups stay the same, so each gets more data."""
+        rows = self._rows[
+            np.linspace(0, len(self._rows), max(round(len(self._rows) * factor), 3), endpoint=False).astype(
+                int
+            )
+        ]
+        return type(self)(
+            replace(
+                self.data, frame=self.data.frame.iloc[rows].reset_index(drop=True), line=self.data.line[rows]
+            ),
+            **self._options,
+        )
+
     def _expected(
         self, values: Values, frame: pd.DataFrame, rng: np.random.Generator | None, strict: bool = True
     ) -> Array:
@@ -317,7 +332,7 @@ class Regression(Model):
             name: side.at(values, frame, rng, strict) for name, side in self._sides.items() if self._zeros
         }
         spread = values["sd"][:, None] if self._has_sd else np.exp(sides.get("k", 0.0))
-        return families.moments(self._family, linear + self._slide, spread, self._zeros, sides.get("zero"))[
+        return densities.moments(self._family, linear + self._slide, spread, self._zeros, sides.get("zero"))[
             0
         ] / np.exp(self._slide)
 

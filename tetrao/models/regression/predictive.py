@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from tetrao.base import densities
 from tetrao.base.arrays import Array
 from tetrao.models.base import Discrepancy, Predictive, Values
-from tetrao.models.components import families
 from tetrao.models.components.residuals import correlation
 
 if TYPE_CHECKING:
@@ -22,7 +22,9 @@ def predictive(model: "Regression", values: Values, rng: np.random.Generator) ->
     linear, spread, zero = model._parameters(values)
     replicated = model._draw(values, rng)
     is_logged = family == "lognormal"
-    mean, variance = families.moments("gaussian" if is_logged else family, linear, spread, model._zeros, zero)
+    mean, variance = densities.moments(
+        "gaussian" if is_logged else family, linear, spread, model._zeros, zero
+    )
 
     def residuals(data: Array) -> Array:
         return ((np.log(data) if is_logged else data) - mean) / np.sqrt(np.maximum(variance, 1e-12))

@@ -1,6 +1,6 @@
 """What a regression reports: each term, k and the zeros by level, and the shares of variance."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -62,21 +62,22 @@ class Reported:
                 )
             )
         by_name = {quantity.name: quantity for quantity in terms + rest}
-        self._renamed, named = {}, []
+        self._renamed: dict[str, tuple[str, list[Any]]] = {}
+        named = []
         for new, (reference, meaning) in model._form.names.items():
             old, at = split_reference(reference)
             old = next((name for name in by_name if name.casefold() == old.casefold()), "")
             if not old or len(at) != len(by_name[old].levels):
                 continue
-            labels = [list(labels) for labels in by_name[old].levels.values()]
-            if labels and labels[0] not in (["1", "2", "3"], ["2", "3"], ["1", "2", "3+"]):
+            ages = [str(age) for levels in by_name[old].levels.values() for age in levels]
+            if ages and ages not in (["1", "2", "3"], ["2", "3"], ["1", "2", "3+"]):
                 raise InputError(
                     "This form needs age coded 1, 2 and 3 (for 3 and older), and the data have "
-                    f"{listing(labels[0])}."
+                    f"{listing(ages)}."
                 )
             self._renamed[new] = (
                 old,
-                [find_label(level, [x[0] for x in labels[0]], "age") for level in at.values()],
+                [find_label(level, [age[0] for age in ages], "age") for level in at.values()],
             )
             named.append(Quantity(new, meaning, by_name[old].scale))
         # A term that goes under the simulator's name is not listed twice.

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from tetrao.base.arrays import Array
+from tetrao.base.densities import Family, Zeros
 from tetrao.base.errors import InputError, positive, unknown, whole
 from tetrao.data import cells
 from tetrao.data.observations import Observations
 from tetrao.models.components.expressions import Expression
-from tetrao.models.components.families import Family, Zeros
 
 COUNTS: tuple[Family, ...] = ("poisson", "negative-binomial")
 FAMILIES: dict[str, tuple[Family, Zeros | None]] = {

@@ -8,16 +8,13 @@ import numpy as np
 
 from tetrao.base.arrays import Array
 from tetrao.base.errors import InputError, choose, listing, number, whole
+from tetrao.base.vocabulary import TimeUnit, sex_of
 from tetrao.simulation.ages import year_kernel
 from tetrao.simulation.ages.parameters import BY_AGE, BY_WEATHER, CAPERCAILLIE, DECLARED, RAIN, SEXES
 from tetrao.simulation.population import Population
-from tetrao.simulation.sources import Parameter, Posterior, Source, fixed
-from tetrao.simulation.wiring import Fitted, Loss, TimeUnit, survival_name
+from tetrao.simulation.sources import Parameter, Posterior, fixed
+from tetrao.simulation.wiring import Fitted, Loss, survival_name
 
-SEX_LABELS = {
-    "male": ("m", "male", "males", "cock", "cocks"),
-    "female": ("f", "female", "females", "hen", "hens"),
-}
 MOST_EGGS, MOST_PATCHES = 60, 500
 
 
@@ -96,7 +93,7 @@ class AgeStructured(Population):
             for sex in SEXES
             if f"{n}_{sex}" in self._parameter_names()
         }
-        flat = {}
+        flat: dict[str, Any] = {}
         for name, value in (
             spelled | {n: v for n, v in parameters.items() if f"{n}_male" not in spelled}
         ).items():
@@ -213,13 +210,13 @@ class AgeStructured(Population):
                 "it with Fitted, or --set NAME=fit:QUANTITY."
             )
         array = fit.posterior.get(f"{name}_typical", fit.posterior[name])
-        labels = next(
+        labels: list[str] = next(
             (array[dim].to_numpy().tolist() for dim in map(str, array.dims) if dim.lower().endswith("sex")),
             [],
         )
         wired: dict[str, Any] = {}
-        for sex, spellings in SEX_LABELS.items():
-            label = next((label for label in labels if label.lower() in spellings), None)
+        for sex in SEXES:
+            label = next((label for label in labels if sex_of(label) == sex), None)
             if labels and label is None:
                 raise InputError(
                     f"None of the sexes {listing(labels)} is clearly {sex}. Set each survival yourself, "
@@ -286,9 +283,6 @@ class AgeStructured(Population):
         return [
             parameter for parameter in self._declared if self._sources[parameter.name].origin != "default"
         ]
-
-    def _starting(self, count: Source) -> Self:
-        raise InputError("Advice is for populations fitted to counts. For this one, use optimise.")
 
     def _assumptions(self) -> list[str]:
         return [

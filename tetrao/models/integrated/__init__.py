@@ -1,0 +1,1 @@
+"""The integrated population model: counts, rings and broods in one likelihood."""

@@ -1,0 +1,102 @@
+"""Data on productivity: young with hens, or the young's share of a sample."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tetrao.base.arrays import Array
+from tetrao.base.densities import Family
+from tetrao.base.errors import InputError, listing
+from tetrao.data import cells
+from tetrao.data.observations import Observations
+
+USUAL = {
+    "young": ("chicks", "fledglings", "juveniles", "poults"),
+    "hens": ("females", "broods", "pairs"),
+    "adults": ("old",),
+    "sexed": (),
+    "female": ("female young", "young females"),
+    "year": (),
+}
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Counts by year, and what they are out of."""
+
+    name: str
+    year: Array
+    count: Array
+    out_of: Array
+
+    def until(self, year: int) -> "Sample":
+        kept = self.year <= year
+        return Sample(self.name, self.year[kept], self.count[kept], self.out_of[kept])
+
+    def likelihood(
+        self, first_year: int, productivity: Any, young: Any, old: Any, female_share: Any
+    ) -> tuple[Family, Any, Any]:
+        """The family, its linear predictor and its trials. The rates are by year, on their last axis."""
+        row = self.year - first_year
+        if self.name == "broods":
+            return "poisson", np.log(productivity[..., row]) + np.log(self.out_of), None
+        if self.name == "age ratios":
+            return "binomial", np.log(young[..., row]) - np.log(old[..., row]), self.out_of
+        return "binomial", np.log(female_share) - np.log1p(-female_share) + np.zeros(len(row)), self.out_of
+
+
+def read_samples(data: Observations, notes: list[str]) -> Iterator[Sample]:
+    """With neither `hens` nor `adults`, each row is the young of one hen."""
+    frame = data.frame
+    found = {
+        role: next((c for name in (role, *names) for c in frame if cells.key(c) == cells.key(name)), None)
+        for role, names in USUAL.items()
+    }
+    if (
+        not (found["year"] and found["young"])
+        or (found["hens"] and found["adults"])
+        or bool(found["sexed"]) != bool(found["female"])
+    ):
+        raise InputError(
+            f"{data.source.name}: broods need 'year', 'young', and either 'hens' or (for an age ratio) "
+            "'adults'; 'sexed' goes with "
+            f"'female'. The file has {listing(frame)}. Rename with the option 'columns'."
+        )
+
+    def column(role: str) -> Array:
+        values = frame[found[role]].to_numpy() if found[role] else np.ones(len(frame))
+        bad = (
+            np.ones(len(frame), bool)
+            if values.dtype.kind != "f"
+            else (values < 0) | (np.nan_to_num(values) % 1 != 0)
+        )
+        if bad.any():
+            raise InputError(
+                f"{data.place(int(bad.argmax()))}: the column '{found[role]}' must hold whole numbers, "
+                "none negative."
+            )
+        return values
+
+    year, young = column("year"), column("young")
+    parts = (
+        {"age ratios": (young, young + column("adults"))}
+        if found["adults"]
+        else {"broods": (young, column("hens"))}
+    )
+    parts |= {"sexed young": (column("female"), column("sexed"))} if found["sexed"] else {}
+    for name, (count, out_of) in parts.items():
+        if (bad := (count > out_of) & ((name != "broods") | (out_of == 0))).any():
+            raise InputError(
+                f"{data.place(int(bad.argmax()))}: in the {name}, {count[bad][0]:.0f} cannot come from "
+                f"{out_of[bad][0]:.0f}."
+            )
+        used = np.isfinite(year + count + out_of) & (out_of > 0)
+        if not used.all():
+            notes.append(
+                f"Of the {name}, {(~used).sum()} rows are empty or incomplete and are not used: line "
+                f"{listing(data.line[~used], 8)}."
+            )
+        if used.any():
+            yield Sample(name, year[used].astype(int), count[used], out_of[used])
