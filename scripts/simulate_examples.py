@@ -122,7 +122,10 @@ def drives():
     ).round()
     table = {"moor": moor + 1, "drive": drive + 1, "event": event + 1, "density": density, "bag": bag}
     for (one, other), intercept, slope in ((("young", "old"), -1.2, 0.3), (("hens", "cocks"), 1.5, -0.4)):
-        ratio = np.exp(intercept + slope * np.log(bag) + scatter(0.1, 0.2, 0.35))
+        # An example should show its own line, so the noise is cleared of any chance trend with the bag.
+        noise = scatter(0.1, 0.2, 0.35)
+        noise -= np.polyval(np.polyfit(np.log(bag), noise, 1), np.log(bag))
+        ratio = np.exp(intercept + slope * np.log(bag) + noise)
         table |= {
             f"{one}_counted": 60,
             f"{other}_counted": 50,
@@ -180,6 +183,34 @@ def moor():
     save("moor-rings", history_table(model.simulate(rates | {"p": 0.5}, seed=1)))
 
 
+def ptarmigan_records():
+    """A notebook's worth of spring captures: hens survive at 0.5 and cocks at 0.6, and half are caught."""
+    rng, rows = np.random.default_rng(1), []
+    for bird in range(600):
+        first, sex = 2012 + bird // 60, "FM"[bird % 2]
+        years = range(first, min(first + rng.geometric(0.5 if sex == "F" else 0.4), 2023))
+        for year in (year for year in years if year == first or rng.random() < 0.5):
+            date = pd.Timestamp(year, 4, 1) + pd.Timedelta(days=rng.integers(45))
+            rows.append((f"PT{bird:04}", date, "ringed" if year == first else "retrap", sex))
+    # The slips of a real notebook: a bird caught twice in a spring, and a misread ring.
+    rows += [
+        (rows[0][0], pd.Timestamp(2012, 5, 20), "retrap", "F"),
+        ("PT9140", pd.Timestamp(2016, 4, 19), "retrap", "M"),
+    ]
+    table = pd.DataFrame(rows, columns=["Ring no", "Date", "Event", "Sex"]).sort_values("Date", kind="stable")
+    save("ptarmigan-records", table.assign(Date=table["Date"].dt.strftime("%d/%m/%Y")))
+
+
 if __name__ == "__main__":
-    for example in (ducks, red_grouse_rings, parasites, broods, drives, partridge, forest_cocks, moor):
+    for example in (
+        ducks,
+        red_grouse_rings,
+        parasites,
+        broods,
+        drives,
+        partridge,
+        forest_cocks,
+        moor,
+        ptarmigan_records,
+    ):
         example()

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import stats
 
 import tetrao
 from tetrao import CJS, Counts, InputError, Regression, read_counts, read_table
@@ -111,10 +111,12 @@ def test_loo_by_animal_agrees_with_exact_refits():
         pd.DataFrame({"ch": ["111", "110", "101", "100", "011", "010"], "freq": [4, 6, 2, 19, 7, 12]})
     )
     scores, _, k, counts = leave_one_out(fit(CJS(birds), draws=3000))
-    for history in range(6):
-        without = fit(CJS(replace(birds, count=birds.count - (np.arange(6) == history))), draws=3000)
-        exact = special.logsumexp(CJS(birds)._pointwise(without._values)[:, history]) - np.log(12_000)
-        assert scores[history] == pytest.approx(exact, abs=0.03)
+    # Each refit is done exactly, on a grid: the default priors are flat on phi and p.
+    phi, p = np.meshgrid(*[(np.arange(800) + 0.5) / 800] * 2)
+    met, skipped = phi * p, phi * (1 - p) * phi * p
+    chances = np.array([met**2, met * (1 - met), skipped, 1 - met - skipped, met, 1 - met])
+    likelihood = np.prod(chances ** birds.count[:, None, None], axis=0)
+    assert scores == pytest.approx(np.log(likelihood.sum() / (likelihood / chances).sum((1, 2))), abs=0.03)
     assert k.max() < 0.7 and list(counts) == list(birds.count)
 
 

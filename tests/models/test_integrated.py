@@ -66,7 +66,8 @@ quarry = "males"
 summer = 0.3333
 hunted = false
 productivity = "~ (1|year)"
-broods = {{ data = "{folder}/annual.csv", columns = {{ young = "count.lsC", hens = "count.lsF", sexed = "v", female = "u" }} }}
+broods.data = "{folder}/annual.csv"
+broods.columns = {{ young = "count.lsC", hens = "count.lsF", sexed = "v", female = "u" }}
 rings_start = 1997.92
 sex_codes = {{ 1 = "F", 2 = "M" }}
 [[models.devero.rings]]
@@ -131,7 +132,7 @@ def rings(maker, truth, **options):
     plan = tetrao.releases(
         [{"ringed": [20] * 5, "initial_age": age, "sex": sex} for age in (0.0, 1.0) for sex in "FM"],
         model=maker.kind,
-        start=2000,
+        start=2001,
     )
     survival = {maker._formula_names[0]: "~ sex + Age"}
     return maker(maker(plan, **survival).simulate(truth, seed=1), **options)

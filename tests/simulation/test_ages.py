@@ -39,7 +39,6 @@ def test_the_checked_extinction_risks():
         ({"capacity": 323, "adult_survival_female": 0.66}, 10_700),
         ({"capacity": 785, "clutch_survival": 0.64}, 11_600),
         ({"capacity": 338, "clutch_survival": 0.66}, 10_100),
-        ({"capacity": 900, **BROADER}, 396),
         ({"capacity": 122, "early_chick_survival_female": [0.9, 0.8, 0.7, 0.6, 0.5]}, 1700),
         ({"capacity": 170, "early_chick_survival_female": [0.9, 0.8, 0.7, 0.6, 0.5]}, 6700),
     ],
@@ -48,6 +47,14 @@ def test_the_checked_mean_times_to_extinction(parameters, checked):
     time = run(Capercaillie(**parameters), years=900, replicates=3000).mean_time_to_extinction
     # The checked times near 10,000 carry 12% of Monte Carlo error, and it goes with the root of the time.
     assert near(time, checked, 0.12 * checked * np.sqrt(checked / 10_000), errors=3)
+
+
+def test_a_declining_population_needs_centuries_for_its_start_to_wear_off():
+    """The paper says under 400 years. A slope taken too early, like the checked 396, is too shallow."""
+    forecast = run(Capercaillie(capacity=900, **BROADER), years=900, replicates=8000)
+    hazard = {year: -np.log1p(-forecast.risk(by=year)) for year in (100, 300, 500, 900)}
+    early, settled = 200 / (hazard[300] - hazard[100]), 400 / (hazard[900] - hazard[500])
+    assert near(forecast.mean_time_to_extinction, settled, 8) and settled < 396 < early
 
 
 def test_the_minimum_viable_capacity(cli):

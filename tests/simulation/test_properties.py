@@ -1,6 +1,7 @@
 """What must hold for every population under every policy."""
 
 import _thread
+import signal
 import threading
 from dataclasses import fields, replace
 
@@ -115,6 +116,7 @@ def test_a_long_run_keeps_summaries_and_not_every_path():
 def test_a_long_run_shows_progress_and_stops_on_ctrl_c(monkeypatch, capsys):
     run(tetrao.BlackGrouse())
     monkeypatch.setattr("tetrao.base.progress.LOG_SECONDS", 0.05)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
     timer = threading.Timer(1, _thread.interrupt_main)
     timer.start()
     with pytest.raises(KeyboardInterrupt):

@@ -96,9 +96,11 @@ def test_from_the_command_line_and_a_study_file(rings, cli, tmp_path):
     )
     assert "hunting=" in cli.error(*arguments)
     (tmp_path / "study.toml").write_text(
-        'seed = 1\n[models.rings]\nsaved = "rings.nc"\n[projection]\nreplicates = 300\n[population]\npopulation = "capercaillie"\n'
+        'seed = 1\n[models.rings]\nsaved = "rings.nc"\n[projection]\nreplicates = 300\n'
+        '[population]\npopulation = "capercaillie"\n'
         'clutch_survival = "Beta(65, 35)"\n'
-        'adult_survival_female = { fit = "rings", quantity = "phi[sex=F]", hunting = "none", emigration = "included" }\n'
+        'adult_survival_female = { fit = "rings", quantity = "phi[sex=F]", '
+        'hunting = "none", emigration = "included" }\n'
     )
     results = tetrao.run_study(tmp_path / "study.toml")
     assert results.forecast.mean_abundance == expected.mean_abundance

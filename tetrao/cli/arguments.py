@@ -47,6 +47,11 @@ COMMANDS: dict[str, tuple[str, str, Options]] = {
         "data, models, checks, projections and report from one file",
         {"study": {"metavar": "STUDY.toml"}, **FOLDER},
     ),
+    "example": (
+        "data:example",
+        "copy a bundled data file into this folder",
+        {"name": {"nargs": "?", "metavar": "NAME", "default": None, "help": "leave out to list them"}},
+    ),
     "inspect": (
         "data:inspect",
         "what was read, and what looks wrong",

@@ -1,10 +1,12 @@
 """Commands that only read data."""
 
+from pathlib import Path
 from typing import Any
 
 from tetrao.base.errors import InputError
-from tetrao.base.files import write_csv
+from tetrao.base.files import write_csv, write_text
 from tetrao.cli.output import Output, check_destinations
+from tetrao.data import examples
 from tetrao.data.encounters import Encounters
 from tetrao.models import catalogue
 from tetrao.study.assemble import read_data
@@ -27,6 +29,17 @@ def read(given: dict[str, Any], *, ringing_only: bool = False) -> Any:
     if ringing_only and not isinstance(data, Encounters):
         raise InputError(f"This is for ringing data, and {model} is not a ringing model.")
     return data
+
+
+def example(name: str | None) -> Output:
+    if name is None:
+        return Output("\n".join(examples.bundled()), {"examples": list(examples.bundled())})
+    source = examples.example(name)
+    copy, text = Path(source.name), source.read_text(encoding="utf-8")
+    if copy.exists() and not (copy.is_file() and copy.read_bytes() == text.encode()):
+        raise InputError(f"{copy} is here already, and differs from the example. Move it first.")
+    write_text(copy, text)
+    return Output(f"Wrote {copy}.", {"out": str(copy)})
 
 
 def inspect(**given: Any) -> Output:

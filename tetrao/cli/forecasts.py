@@ -57,9 +57,8 @@ def analyse(function: str, **given: Any) -> Output:
     output = analysis_output(result, out, plot)
     if not hasattr(result, "forecast"):
         return output
-    notes = [f"Note: {note}" for note in result.forecast.notes if function == "advise"]
     extra = {"pareto": result.pareto} if function == "optimise" else {}
     return Output(
-        "\n".join([str(output.text), *[""] * bool(notes), *notes]),
+        output.text,
         output.facts | extra | {"forecast": forecast_facts(result.forecast)},
     )

@@ -15,6 +15,7 @@ from tetrao.base.arrays import Array
 from tetrao.base.errors import InputError, choose, listing, unknown, whole
 from tetrao.base.files import PathLike
 from tetrao.data import cells, grid
+from tetrao.data.examples import shown_name
 from tetrao.data.table import Column, Table
 from tetrao.data.text import decode, read_bytes
 
@@ -60,7 +61,7 @@ def open_table(source: TableLike, expect: Iterable[str] = (), **options: Unpack[
     elif not isinstance(source, str | os.PathLike):
         raise InputError(f"One file or data frame is needed, and not {type(source).__name__}.")
     else:
-        table = _from_file(read_bytes(source), str(source), keys, options)
+        table = _from_file(read_bytes(source), shown_name(source), keys, options)
     table.decimal, table.dates_as = options.get("decimal"), options.get("dates")
     extra = options.get("missing", ())
     table.missing = cells.MISSING | {

@@ -3,6 +3,7 @@
 import itertools
 import json
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import xarray as xr
 
 from tetrao.base.arrays import Array
 from tetrao.base.display import Shown, figure
-from tetrao.base.draws import select
+from tetrao.base.draws import holds_hunting, select
 from tetrao.base.errors import InputError, number, unknown
 from tetrao.base.files import PathLike
 from tetrao.inference import intervals
@@ -52,7 +53,24 @@ class Fit(Shown):
             raise InputError(
                 "A maximum-likelihood fit has no posterior draws. Fit the model again with method 'nuts'."
             )
-        return self._dataset
+        return self._marked
+
+    @cached_property
+    def _marked(self) -> xr.Dataset:
+        dataset = self._dataset.copy()
+        for name, variable in dataset.variables.items():
+            if name in dataset.data_vars:
+                variable.attrs = variable.attrs | self._about(str(name))
+        return dataset
+
+    def _about(self, name: str) -> dict[str, Any]:
+        """This goes with the draws, so that a population keeps them joint and can refuse a bad fit."""
+        return {
+            "fit": self._record["identity"],
+            "converged": int(self.converged),
+            "verdict": "" if self._convergence.is_clean else self.verdict,
+            "is_ringing_survival": int(holds_hunting(self._record, name)),
+        }
 
     @property
     def converged(self) -> bool:
@@ -76,14 +94,7 @@ class Fit(Shown):
 
     def draws(self, name: str, /, **at: object) -> xr.DataArray:
         """One quantity's posterior draws, at the given levels: `fit.draws("phi", sex="F")`."""
-        array = select(self.posterior, name, at)
-        about = {"fit": self._record["identity"], "converged": int(self.converged)}
-        about["verdict"] = "" if self._convergence.is_clean else self.verdict
-        about["is_ringing_survival"] = int(
-            "time_unit" in self._record["context"] and name.removesuffix("_typical") in ("phi", "S")
-        )
-        # These go with the draws, so that a population keeps them joint and can refuse a bad fit.
-        return array.assign_attrs(about)
+        return select(self.posterior, name, at)
 
     def summary(self, *, level: float = 0.95, coefficients: bool = False) -> pd.DataFrame:
         """Estimates on the natural scale, or the link-scale coefficients of the formulas.
@@ -116,7 +127,9 @@ class Fit(Shown):
                 for column in rows
                 if column not in ("chain", "draw", "row")
             }
-            return xr.DataArray(values.reshape(shape), coords, ("chain", "draw", "row"), name)
+            return xr.DataArray(
+                values.reshape(shape), coords, ("chain", "draw", "row"), name, self._about(name)
+            )
         table = pd.DataFrame(self._intervals(values, quantity.scale, level))
         return pd.concat([rows.reset_index(drop=True), table], axis=1)
 

@@ -15,9 +15,7 @@ CHANCES = ("closed_seasons", "risk", "extinction_probability")
 
 def outcome_in_words(forecast: Forecast) -> str:
     population = forecast.population
-    risk = (
-        f"The chance of {danger(forecast)} within {forecast._plan.years} years is {percent(forecast.risk())}."
-    )
+    risk = f"The chance of {danger(forecast)} {forecast._plan.span} is {percent(forecast.risk())}."
     if isinstance(forecast.policy, NoHarvest):
         return (
             f"With no hunting, expect about {figure(float(forecast.by_year()['median'].iloc[-1]), 3)} "

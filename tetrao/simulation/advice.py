@@ -49,6 +49,9 @@ class Advice(Analysis):
     }
     _shares = ("risk", "exact_risk", "extinction_probability")
 
+    def _parts(self) -> list[Any]:
+        return [*super()._parts(), "\n".join(f"Note: {note}" for note in self.forecast.notes)]
+
     def plot(self) -> "Figure":
         table = self.table
         with plotting.panels() as (shown, (panel,)):
@@ -191,10 +194,11 @@ def _in_words(result: Forecast, quota: int, limit: float, seasons: int | None, u
             f"limit of {percent(limit)}."
         )
     where = f" on {figure(population._scale)} km²" if population._is_density else ""
+    start = f" from {population._first_year}" if population._first_year else ""
     taken = (
-        "every year"
+        f"every year{start}"
         if not seasons or seasons >= years
-        else f"for {seasons} season{'s' * (seasons > 1)}, with no hunting after"
+        else f"for {seasons} season{'s' * (seasons > 1)}{start}, with no hunting after"
     )
     return (
         f"The largest safe quota is {quota:,} {population._quarry}{where}. If it is taken {taken}, "

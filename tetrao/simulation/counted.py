@@ -70,7 +70,7 @@ class CountedPopulation(Population):
             "r": fitted(fit, draws_of(fit, "r", at), "r"),
             "process_sd": fitted(fit, draws_of(fit, "total_sd", at), "process_sd"),
         }
-        for name, back, bag in (("initial", 0, 0), ("previous", 1, facts["bags"][0])):
+        for name, back, bag in (("initial", 0, 0), ("previous", 1, facts["bag_before"])):
             year = facts["year"] - back
             sources[name] = fitted(
                 fit, draws_of(fit, "abundance", {"year": year, "site": site}) - bag, f"the number in {year}"
@@ -86,10 +86,9 @@ class CountedPopulation(Population):
                 **{k: v for k, v in parameters.items() if k not in ("initial", "previous")},
             }
         )
-        population._sighting, population._last_count = (
-            Sighting.of(fit, context["error"], facts["year"] + bool(facts["bags"][1])),
-            facts["year"],
-        )
+        taken = [] if "initial" in parameters else facts["bags_since"]
+        population._last_count, population._first_year = facts["year"], facts["year"] + len(taken)
+        population._sighting = Sighting.of(fit, context["error"])
         notes = (
             []
             if context["has_bag"]
@@ -98,11 +97,20 @@ class CountedPopulation(Population):
                 "bag comes on top of it."
             ]
         )
-        if facts["bags"][1] and "initial" not in parameters:
-            population = population._a_year_on(facts["bags"][1])
+        for step, bag in enumerate(taken):
+            population = population._a_year_on(bag, step)
+        if taken:
             notes.append(
-                f"The bag of {facts['year']} is already taken, so the forecast starts from the predicted "
-                f"number in {facts['year'] + 1}."
+                f"The bag of {facts['year'] + len(taken) - 1} is already taken, so the forecast starts from "
+                f"the predicted number in {population._first_year}."
+            )
+        if context["has_trend"]:
+            notes.append("The trend in growth is held at its last value.")
+        if not context["whole"]:
+            population._birds = population._quarry = "units of the count"
+            notes.append(
+                "The counts are not whole, so they are an index or a density. Levels and quotas are in "
+                "the same units, and not in birds."
             )
         if context["covariates"]:
             notes.append(
@@ -112,10 +120,10 @@ class CountedPopulation(Population):
         population._remarks = tuple(notes)
         return population.replace(**{k: v for k, v in parameters.items() if k in ("initial", "previous")})
 
-    def _a_year_on(self, bag: float) -> Self:
+    def _a_year_on(self, bag: float, step: int) -> Self:
         """One step for each posterior draw, after a known bag."""
         now = self._sources["initial"]
-        size, rng = len(now.values), np.random.default_rng(0)
+        size, rng = len(now.values), np.random.default_rng(step)
         drawn = {
             name: s.values if s.joint == now.joint else rng.choice(s.values, size)
             for name, s in self._sources.items()

@@ -9,10 +9,22 @@ import pandas as pd
 
 from tetrao.base.arrays import Array
 from tetrao.base.errors import InputError, number
+from tetrao.simulation.filtering import Unforeseen
 from tetrao.simulation.population import STRETCHES, Population
 from tetrao.simulation.sources import Source
 
-SHARED = ("_birds", "_quarry", "_is_density", "_has_young", "_threshold", "_years", "_series", "_cycles")
+SHARED = (
+    "_birds",
+    "_quarry",
+    "_is_density",
+    "_has_young",
+    "_threshold",
+    "_years",
+    "_series",
+    "_cycles",
+    "_first_year",
+)
+NEGLIGIBLE = 0.005  # a model with less weight may be dropped
 
 
 class Ensemble(Population):
@@ -49,7 +61,24 @@ class Ensemble(Population):
         return twin
 
     def _starting(self, count: float, count_cv: float, bag: float, year: int | None, seed: int) -> Self:
-        return self._each(lambda member: member._starting(count, count_cv, bag, year, seed))
+        """The new count also weighs the models: by how well each foresaw it."""
+        members, evidence, failures = list(self._members), np.zeros(len(self._members)), {}
+        for i, member in enumerate(self._members):
+            try:
+                members[i] = member._starting(count, count_cv, bag, year, seed)
+                evidence[i] = members[i]._evidence
+            except Unforeseen as error:
+                evidence[i], failures[i] = error.evidence, error
+        evidence[self._weights == 0] = -np.inf
+        weights = self._weights * np.exp(evidence - evidence.max())
+        for i, failure in failures.items():
+            if not weights[i] < NEGLIGIBLE * weights.sum():
+                raise failure
+        kept = [i for i in range(len(members)) if i not in failures]
+        twin = copy.copy(self)
+        twin._members, twin._weights = [members[i] for i in kept], weights[kept] / weights[kept].sum()
+        twin._first_year = twin._members[0]._first_year
+        return twin
 
     def _allow_hunting(self) -> None:
         for member in self._members:

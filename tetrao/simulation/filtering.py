@@ -17,18 +17,25 @@ from tetrao.simulation.sources import Posterior, Source, draw_jointly, draws_of,
 TRIED, KEPT, FEWEST = 60_000, 4000, 200
 
 
+class Unforeseen(InputError):
+    """Too few draws foresee the count to carry the posterior."""
+
+    def __init__(self, message: str, evidence: float = -np.inf) -> None:
+        super().__init__(message)
+        self.evidence = evidence
+
+
 @dataclass(frozen=True)
 class Sighting:
-    """How a fit sees its population: the counting error, and the year that the population stands at."""
+    """How a fit sees its population: the counting error."""
 
     family: Any
     spread: Source | None
-    year: int
 
     @classmethod
-    def of(cls, fit: Posterior, family: str, year: int) -> "Sighting":
+    def of(cls, fit: Posterior, family: str) -> "Sighting":
         name = next((name for name in ("observation_sd", "k") if name in fit.posterior), None)
-        return cls(family, fitted(fit, draws_of(fit, name), name) if name else None, year)
+        return cls(family, fitted(fit, draws_of(fit, name), name) if name else None)
 
 
 def filtered[P: Population](
@@ -48,10 +55,11 @@ def filtered[P: Population](
     """
     if count_cv:
         raise InputError("This fit has its own counting error, so count_cv does not apply.")
-    year = last_count + 1 if year is None else year
-    ahead = whole("The year of the new count", year, last_count + 1, last_count + 20) - sighting.year
+    start = population._first_year or last_count
+    year = max(start, last_count + 1) if year is None else year
+    ahead = whole("The year of the new count", year, max(start, last_count + 1), last_count + 20) - start
     if bag and not ahead:
-        raise InputError(f"The bag of {last_count} is already in the fit. Leave last_bag out.")
+        raise InputError(f"The bag of {year - 1} is already in the fit. Leave last_bag out.")
     if sighting.family in ("poisson", "negative-binomial"):
         whole("count", count)
     rng = np.random.default_rng(seed)
@@ -76,11 +84,13 @@ def filtered[P: Population](
             nan=-1e300,
         )
     weights = np.exp(log_weights - log_weights.max())
+    evidence = float(log_weights.max() + np.log(weights.mean()))
     if weights.sum() ** 2 / (weights**2).sum() < FEWEST or log_weights.max() < -1e200:
         low, high = np.quantile(true, [0.025, 0.975])
-        raise InputError(
+        raise Unforeseen(
             f"A count of {count:g} is far from what the fit expects for {year} ({low:.0f} to {high:.0f}). "
-            "Check it; if it is right, add it to the data and fit again."
+            "Check it; if it is right, add it to the data and fit again.",
+            evidence,
         )
     order = np.argsort(along if along is not None else weights, kind="stable")
     kept = order[np.searchsorted(np.cumsum(weights[order]) / weights.sum(), (np.arange(KEPT) + 0.5) / KEPT)]
@@ -90,6 +100,7 @@ def filtered[P: Population](
         for name, s in sources.items()
         if name != "error"
     }
+    updated._first_year, updated._evidence = year, evidence
     origin = f"the fit, brought up to the count of {count:g} in {year}"
     updated._sources |= {
         name: replace(template, values=values[kept], joint="updated", origin=origin)

@@ -210,7 +210,11 @@ class Forecast(Shown):
         found["harvest_cv"] = ("SD of the bag as a share of its mean", self.harvest_cv)
         found["closed_seasons"] = ("chance that a season is closed", self.closed_seasons)
         if self._plan.below:
-            found["risk"] = (f"chance of ever falling below {figure(self._plan.below)} {unit}", self.risk())
+            found["risk"] = (
+                f"chance of ever falling below {figure(self._plan.below)} "
+                f"{unit}{f' {self._plan.span}' * bool(self._plan.burn_in)}",
+                self.risk(),
+            )
         found["extinction_probability"] = ("chance of dying out", self.extinction_probability)
         if not population._is_uncertain and (time := self.mean_time_to_extinction).error < time / 3:
             found["mean_time_to_extinction"] = ("mean time to extinction, years", time)

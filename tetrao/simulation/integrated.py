@@ -120,20 +120,36 @@ class IntegratedPopulation(Population):
             np.concatenate([past, np.median(past, axis=0, keepdims=True)]),
         )
         population._birds = {"all": "birds"}.get(context["counted"], context["counted"])
-        population._quarry = "males" if context["quarry"] == "males" else "birds"
-        population._sighting = Sighting.of(fit, context["error"], year)
+        population._quarry = (
+            "males"
+            if context["quarry"] == "males"
+            else "females"
+            if context["sexes"] == 1 and context["counted"] == "females"
+            else "birds"
+        )
+        population._sighting, population._first_year = Sighting.of(fit, context["error"]), year
         population._remarks = population._remarks_on(context)
+        population._validate()
         population._set_threshold()
         return population
 
+    def _validate(self) -> None:
+        if hasattr(self, "_context") and self._context["sexes"] == 1:
+            for name in (
+                n for n, s in self._sources.items() if n.endswith("_male") and s.origin != "default"
+            ):
+                raise InputError(f"This fit has one sex, so {name} would do nothing. Set {name[:-4]}female.")
+
     def _remarks_on(self, context: dict[str, Any]) -> tuple[str, ...]:
-        others = [name for name in context["covariates"] if name != "year"]
+        others = context["covariates"]
         remarks = []
-        if "year" in context["covariates"]:
+        if context["sexes"] == 1 and context["counted"] != "all":
+            remarks.append("The model has one sex, so a bag or quota is of the sex that is counted alone.")
+        if context["has_trend"]:
             remarks.append("The trend in time is held at its last value.")
         if others:
             remarks.append(f"Future years have {listing(others)} like past ones, drawn at random.")
-        elif not any(context["year_sds"].values()):
+        elif not any(context["year_sds"].values()) and not context["has_levels"]:
             remarks.append(
                 "No rate varies between years in this fit, so good and bad years are left out and the "
                 "risk is too low. Try (1|year)."
@@ -175,6 +191,7 @@ class IntegratedPopulation(Population):
         return twin
 
     def _allow_hunting(self) -> None:
+        super()._allow_hunting()
         if not self._context["has_bag"] and self._context["hunted"] is not False:
             raise InputError(
                 "The fit had no bags, so any hunting is already in its survival, and a harvest would "
@@ -184,7 +201,9 @@ class IntegratedPopulation(Population):
 
     def _starting(self, count: float, count_cv: float, bag: float, year: int | None, seed: int) -> Self:
         def state(paths: Array, t: int) -> dict[str, Array]:
-            seen = paths[integrated_kernel.PRODUCTIVITY, :, t] * (self._context["count_time"] == "autumn")
+            # That summer's breeding is known if the count follows it, or if its broods are in the fit.
+            is_seen = self._context["count_time"] == "autumn" or (t == 0 and self._context["bred"])
+            seen = paths[integrated_kernel.PRODUCTIVITY, :, t] * is_seen
             return {name: paths[integrated_kernel.CLASSES + j, :, t] for j, name in enumerate(CLASSES)} | {
                 "first_productivity": seen
             }

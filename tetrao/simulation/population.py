@@ -34,6 +34,8 @@ class Population(Shown, ABC):
     _series: tuple[str, ...] = ("spring", "harvest", "autumn")
     _cycles = False  # whether cycle length is worth reporting
     _remarks: tuple[str, ...] = ()
+    _first_year: int | None = None  # of the forecast, where a fit tells it
+    _evidence = 0.0  # the log chance of the new count that it was brought up to
 
     def __init__(self, **parameters: Any) -> None:
         self._sources = {
@@ -135,6 +137,11 @@ class Population(Shown, ABC):
             raise InputError(
                 f"The {self.kind} population starts from the new count alone, so year and last_bag do not "
                 "apply."
+            )
+        if "capacity" in self._sources and count > (capacity := self._centre("capacity")):
+            raise InputError(
+                f"The count of {count:g} is above the capacity of {capacity:g}. Set capacity to what your "
+                "ground holds."
             )
         initial, sd = count / self._scale, np.sqrt(np.log1p(count_cv**2))
         return self.replace(

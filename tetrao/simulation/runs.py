@@ -26,6 +26,13 @@ class Plan:
     # Changing one of these redraws only the parameters, the weather, or the birds' fates and the hunt.
     redraw: tuple[int, int, int] = (0, 0, 0)
 
+    @property
+    def span(self) -> str:
+        """The years that a risk is over."""
+        return (
+            f"in years {self.burn_in + 1} to {self.years}" if self.burn_in else f"within {self.years} years"
+        )
+
     @classmethod
     def checked(
         cls,

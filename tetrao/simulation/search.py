@@ -108,11 +108,13 @@ def _axes(kind: str, population: Population, unhunted: Forecast) -> dict[str, Ar
     rates = np.array([0.01, 0.025, *np.arange(0.05, 0.86, 0.05)])
     match kind:
         case "escapement":
-            return {"autumn": autumn * np.array([*np.linspace(0.04, 1, 25), 1.15, 1.3, 1.6, 2])}
+            return {
+                "autumn": autumn * np.array([*np.linspace(0.04, 1, 25), 1.15, 1.3, 1.6, 2, 2.5, 3.2, 4, 6])
+            }
         case "threshold":
             return {
                 "rate": np.array([0.1, 0.25, 0.4, 0.55, 0.7, 0.85]),
-                "above": autumn * np.linspace(0.1, 1.1, 9),
+                "above": autumn * np.array([*np.linspace(0.1, 1.1, 9), 1.6]),
             }
         case "effort":
             steps = np.array([0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.55, 0.7])
@@ -168,7 +170,7 @@ class Search(Shown):
     @property
     def answer(self) -> str:
         result, population = self.forecast, self.forecast.population
-        event = f"{danger(result)} within {result._plan.years} years"
+        event = f"{danger(result)} {result._plan.span}"
         if self.best is None and result.risk() > self.risk:
             return (
                 f"No hunting can be advised at this limit. Even with none, the chance of {event} is "

@@ -142,7 +142,7 @@ def sensitivity(
     # A parameter that only follows another, as the start follows the capacity, is not a cause of its own.
     sources = population._sources
     varied: list[Parameter] = []
-    for p in population._declared:
+    for p in population._listed():
         if sources[p.name].varies and not any(_follows(population, p, q) for q in varied):
             varied.append(p)
     if not varied:

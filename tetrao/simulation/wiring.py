@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from tetrao.base.arrays import Array
-from tetrao.base.draws import split_reference
+from tetrao.base.draws import holds_hunting, split_reference
 from tetrao.base.errors import InputError, choose, number
 from tetrao.base.vocabulary import PER_YEAR, TimeUnit
 from tetrao.simulation.sources import Parameter, Posterior, Source, draws_of, fitted
@@ -46,12 +46,19 @@ class Fitted:
     emigration: Loss | None = None
     time_unit: TimeUnit | None = None
 
+    def __post_init__(self) -> None:
+        for loss, stated in (("hunting", self.hunting), ("emigration", self.emigration)):
+            if isinstance(stated, str):
+                choose(f"value of {loss}", stated, ("none", "included"))
+
     def _source(self, parameter: Parameter) -> Source:
         name, at = split_reference(self.quantity)
         survival = survival_name(self.fit)
         if survival and name in (survival, f"{survival}_typical"):
             return self._survival(self._typical(survival, at))
         values = draws_of(self.fit, name, at)
+        if holds_hunting(self.fit.record, name):
+            return replace(self, emigration=None, time_unit="year")._survival(values)
         if survival and name == f"{survival}_sd_time":
             values = self._yearly_sd(values, survival, parameter)
         return fitted(self.fit, values, self.quantity)
@@ -89,9 +96,7 @@ class Fitted:
             if stated == "included":
                 included.append(loss)
                 remarks.append(f"{loss} included")
-            elif isinstance(stated, str):
-                choose(f"value of {loss}", stated, ("none", "included"))
-            elif stated is not None:
+            elif stated not in (None, "none"):
                 values = values / (1 - number(loss, stated, 0, 0.99))
                 remarks.append(f"with {stated:.0%} {loss} taken out")
         if (excess := np.mean(values > 1)) > 0.05:

@@ -103,4 +103,20 @@ def make_population(
             f"{place}: the {kind} population takes one fit. To average rival fits, set weights to "
             "'compare' or to a list."
         )
-    return maker.from_fit(*fed.values(), **given) if fed else maker(**given)
+    population = maker.from_fit(*fed.values(), **given) if fed else maker(**given)
+    if (
+        feeding is None
+        and wire.used
+        and (
+            rest := [
+                p.name
+                for p in population._listed()
+                if population._sources[p.name].origin == maker._defaults_from
+            ]
+        )
+    ):
+        population._remarks += (
+            f"Only the quantities that you named come from {listing(sorted(wire.used))}. These keep their "
+            f"defaults: {listing(rest, 40)}.",
+        )
+    return population

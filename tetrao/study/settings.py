@@ -14,11 +14,12 @@ from tetrao.base.errors import InputError, unknown
 
 
 def keywords(function: Callable[..., Any]) -> dict[str, Any]:
-    """The keyword-only arguments, with their types."""
+    """The keyword-only arguments, and a class's optional ones, with their types."""
     target = function.__init__ if isinstance(function, type) else function  # type: ignore[misc]
     hints, found = typing.get_type_hints(target), {}
     for name, parameter in inspect.signature(target).parameters.items():
-        if parameter.kind is parameter.KEYWORD_ONLY:
+        is_optional = isinstance(function, type) and parameter.default is not parameter.empty
+        if parameter.kind is parameter.KEYWORD_ONLY or is_optional:
             found[name] = hints[name]
         elif parameter.kind is parameter.VAR_KEYWORD and typing.get_origin(hints[name]) is typing.Unpack:
             found |= typing.get_type_hints(typing.get_args(hints[name])[0])

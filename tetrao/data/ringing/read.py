@@ -12,6 +12,7 @@ from tetrao.base.errors import InputError, choose, listing, unknown, whole
 from tetrao.base.vocabulary import TimeUnit
 from tetrao.data import cells, grid
 from tetrao.data.encounters import Encounters
+from tetrao.data.examples import shown_name
 from tetrao.data.reading import ReadOptions, TableLike, check_options, open_table, usual_names
 from tetrao.data.ringing import euring, events, inp, matrices, records, tables, totals
 from tetrao.data.ringing.request import HistoryLayout, ModelName, Request
@@ -122,7 +123,7 @@ def _listed(value: Any) -> list[Any]:
 
 def _open(source: TableLike, request: Request) -> Table | Text:
     if not isinstance(source, pd.DataFrame) and not grid.is_spreadsheet(raw := read_bytes(source)):
-        text = decode(raw, str(source), request.options.get("encoding"))
+        text = decode(raw, shown_name(source), request.options.get("encoding"))
         is_table = "separator" in request.options or "header" in request.options
         if euring.is_euring(text.content) or (
             not is_table and (inp.is_headed(text.content) or inp.is_inp(text.content))

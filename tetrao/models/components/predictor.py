@@ -6,6 +6,7 @@ of a factor has the same prior, and each covariate is centred, scaled and freed 
 So neither the priors nor the sampler care about reference levels or units.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -264,6 +265,22 @@ class Predictor:
             slope = self._slope(term, frame)
             predictor = predictor + effects[:, level] * (1.0 if slope is None else slope)
         return predictor
+
+    @property
+    def has_trend(self) -> bool:
+        """Whether `year` enters as a slope or a step. A level for each year is no trend."""
+        return any(
+            "year" in self.terms.variables([text])
+            and (
+                text not in self.design.levels
+                or not re.fullmatch(r"\w+\(year\)", text.replace(" ", "").lower())
+            )
+            for text in self.terms.fixed_expressions
+        )
+
+    def ahead(self, frame: pd.DataFrame, year: Any) -> Array:
+        """The design of future years like the fitted ones, with a trend held where it stood in `year`."""
+        return self.design.at(frame.assign(year=year), strict=False) if self.has_trend else self.design.matrix
 
     def solve(self, coefficients: Array, frame: pd.DataFrame, linear: Array) -> Array:
         """Fill in the NaN coefficients so that the rows have these linear predictors."""

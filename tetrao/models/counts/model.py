@@ -78,6 +78,10 @@ class Counts(Model):
             self._priors,
             Defaults("log", 0, 0.5, 0.3, 0.3),
         )
+        self._notes = [
+            *self._notes,
+            *["With a trend in growth, r is that of the last year."] * self._growth.has_trend,
+        ]
         unit = 1 / self._usual if form == "ricker" else 0.7
         per = "unit of density" if form == "ricker" else "unit of log density"
         if form != "exponential":
@@ -275,6 +279,11 @@ class Counts(Model):
 
     def _derive(self, values: Values) -> Values:
         growth, grows = self._by_year(values), self._y.grows
+        if self._growth.has_trend:
+            y = self._y
+            last = y.years[y.last[np.nonzero(grows)[1]]] - 1.0
+            held = self._growth.ahead(y.frame(self.data), last) - self._growth.design.matrix
+            growth[:, grows] += values[self._growth.coefficients] @ held.T
         r = growth.mean(1, where=grows) + sum(self._slopes(values)) * self._usual
         total_sd = np.sqrt(values["process_sd"][:, None] ** 2 + growth.var(1, where=grows))
         r, total_sd = (x if len(self._y.sites) > 1 else x[:, 0] for x in (r, total_sd))
@@ -398,7 +407,8 @@ class Counts(Model):
             site: {
                 "year": int(y.years[t]),
                 "scale": float(np.exp(self._log_scale[s])),
-                "bags": y.bag[t - 1 : t + 1, s].tolist(),
+                "bag_before": float(y.bag[t - 1, s]),
+                "bags_since": np.trim_zeros([float(y.bag[t, s]), *y.later_bags(self.data, s)], "b"),
             }
             for s, (site, t) in enumerate(zip(y.sites, y.last, strict=True))
         }
@@ -409,5 +419,10 @@ class Counts(Model):
             "sites": sites,
             "whole": whole,
             "has_bag": bool(y.bag.any()),
-            "covariates": self._growth.terms.variables(self._growth.terms.fixed_expressions),
+            "covariates": [
+                v
+                for v in self._growth.terms.variables(self._growth.terms.fixed_expressions)
+                if v not in ("year", "site")
+            ],
+            "has_trend": self._growth.has_trend,
         }

@@ -230,6 +230,7 @@ class EncounterModel(Model):
         meanings = {name: rate.kind.meaning for name, rate in self._rates.items()} | {
             "stay": "chance of staying"
         }
+        meanings |= {f"{name}_typical": f"{meaning} at a typical time" for name, meaning in meanings.items()}
         found = [
             Quantity(name, meanings[name], "probability", grid.levels) for name, grid in self._grids.items()
         ]

@@ -33,6 +33,12 @@ RATES = {
 }
 
 
+ONE_SEX_BAG = (
+    "With one sex, the whole bag is taken from the sex that is counted. If the counts are of hens or "
+    "pairs and cocks are in the bag too, give the bag of hens alone, or set sexes=2."
+)
+
+
 class Integrated(Model):
     """Yearlings and adults of one or two sexes, seen through counts and any of `rings` and `broods`.
 
@@ -82,6 +88,9 @@ class Integrated(Model):
         self._validate()
         self._rings = [Rings(given, sexes, rings_start, sex_codes or {}) for given in rings]
         self._options["rings"] = [part.spec for part in self._rings]
+        self._notes += [note for part in self._rings for note in part.notes]
+        if sexes == 1 and counted != "all" and self._y.bag.any():
+            self._notes.append(ONE_SEX_BAG)
         self._samples = list(read_samples(broods, self._notes)) if broods else []
         self._sources = {
             "counts",
@@ -113,6 +122,8 @@ class Integrated(Model):
             and "males" in (o["counted"], o["quarry"]),
             "Compensation can be estimated only with a column of bags.": o["harvest"] == "compensatory"
             and not y.bag.any(),
+            "There are bags after the year of the last count. Remove those rows, and give the bag to "
+            "`advise` as last_bag, with the next count.": any(y.later_bags(self.data, 0)),
             "The counts have bags, so hunted cannot be false.": o["hunted"] is False and y.bag.any(),
             f"With {o['error']} error the counts must be whole. For an index, use lognormal or gaussian.": o[
                 "error"

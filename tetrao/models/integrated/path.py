@@ -46,10 +46,10 @@ class Path:
             self.scalars.get("observation_sd", self.scalars.get("k")),
         )
 
-    def _in_all_years(self, followed: Any, otherwise: Any) -> Any:
+    def _in_all_years(self, followed: Any, otherwise: Any, count: int | None = None) -> Any:
         """The followed years' values, set among those of the years before and after."""
         years, start = self.model._years, self.model._springs[0]
-        rows = np.clip(years - start, 0, steps(self.model) - 1)
+        rows = np.clip(years - start, 0, (count or steps(self.model)) - 1)
         inside = (rows == years - start)[:, None].astype(float)
         return inside * followed[..., rows, :] + (1 - inside) * otherwise
 
@@ -58,9 +58,13 @@ class Path:
 
     def survival(self) -> list[Any]:
         """Of young and adults, hunting included."""
-        left = 1 - self.years.shot.mean(-2, keepdims=True) if self.model._cycle.has_bag else 1.0
+        model, y = self.model, self.model._y
+        # A blank bag in the last year is unknown, and not nil.
+        is_unknown = model._springs[-1] == y.years[-1] and np.isnan(model.data.bag[y.row[-1, 0]])
+        count = len(model._springs) - 1 if is_unknown and model._cycle.has_bag else steps(model)
+        left = 1 - self.years.shot[..., :count, :].mean(-2, keepdims=True) if model._cycle.has_bag else 1.0
         return [
-            self._in_all_years(own, rate * left)
+            self._in_all_years(own, rate * left, count)
             for own, rate in zip(self.years[-2:], self.rates[1:], strict=True)
         ]
 

@@ -88,15 +88,7 @@ def derive(model: "Integrated", values: Values) -> Values:
         found[name] = (np.exp if name == "productivity" else expit)(typical).reshape(
             draws, *model._known[name].shape
         )
-        # A trend is held where it had got to; other covariates come again as they did in the past.
-        is_trend = "year" in rate.terms.variables(
-            [text for text in rate.terms.fixed_expressions if text not in rate.design.levels]
-        )
-        ahead = (
-            rate.design.at(frame.assign(year=float(model._years[-1])), strict=False)
-            if is_trend
-            else rate.design.matrix
-        )
+        ahead = rate.ahead(frame, float(model._years[-1]))
         found[f"{name}_ahead"] = (values[rate.coefficients] @ ahead.T + rate.offset).reshape(draws, *shape)
     for part in model._rings:
         grids = part.model._grids
@@ -217,6 +209,11 @@ def context(model: "Integrated") -> dict[str, Any]:
         "year": last,
         "last_count": int(model._y.years[-1]),
         "year_sds": year_sds,
-        "covariates": covariates,
+        "covariates": [name for name in covariates if name != "year"],
+        "has_trend": any(rate.has_trend for rate in model._rates.values()),
+        "has_levels": any(
+            "year" in rate.terms.variables(rate.terms.fixed_expressions) and not rate.has_trend
+            for rate in model._rates.values()
+        ),
         "bred": last in model._years,
     }

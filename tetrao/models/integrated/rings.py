@@ -12,6 +12,7 @@ import pandas as pd
 from tetrao.base.arrays import Array
 from tetrao.base.errors import InputError, listing
 from tetrao.base.vocabulary import PER_YEAR, sex_of
+from tetrao.data import cells
 from tetrao.data.encounters import MISSING
 from tetrao.data.grid import cell_text
 from tetrao.data.ringing.request import are_years
@@ -68,23 +69,56 @@ class Rings:
                 "adult_survival there, and r in place of f."
             )
         known = model_class(kind)(data, **options)._variables
-        if not known.has_initial_age and "age_class" not in known.names:
-            raise InputError(
-                f"The {self.name} must say which birds are young: give initial_age (0 for young of the "
-                "year, 1 for adults), "
-                "or a covariate age_class with the levels young and adult."
-            )
-        self._age, by_sex = (
-            "age_class" if "age_class" in known.names else "Age",
-            sexes == 2 and "sex" in known.names,
+        age_class, self._sex = (
+            next((name for name in known.names if cells.key(name) in map(cells.key, usual)), None)
+            for usual in (("age_class",), ("sex", "gender"))
         )
+        if not known.has_initial_age and not age_class:
+            raise InputError(
+                f"The {self.name} must say which birds are young: give initial_age (in years, 0 for young "
+                "of the year and 1 for adults), or a covariate age_class with the levels young and adult."
+            )
+        self.per_year = PER_YEAR[data.time_unit or "year"]
+        self._age_class = age_class if age_class in known.changing else None
+        if not self._age_class and not known.has_initial_age:
+            # A class that does not change is the class at ringing: the bird still grows up.
+            labels = known.birds[age_class].dropna().unique()
+            ages = {
+                f"{age_class}[{cell_text(label)}]": self.per_year * (not is_young)
+                for label, is_young in zip(labels, self._are_young(labels), strict=True)
+            }
+            options = {**options, "initial_age": ages}
+        self._sex = self._sex if sexes == 2 else None
+        self.notes = [f"The {self.name} have no column 'sex', so they inform only the mean of the sexes."] * (
+            sexes == 2 and not self._sex
+        )
+        terms = [
+            "time",
+            *([self._age_class] if self._age_class else ["Age", "Since"]),
+            *filter(None, [self._sex]),
+        ]
         self.model: EncounterModel = model_class(kind)(
-            data, **{**options, self.survival: f"~ time + {self._age}" + " + sex" * by_sex}
+            data, **{**options, self.survival: "~ " + " + ".join(terms)}
         )
         self.predictors = [p for p in self.model._predictors if p.name != self.survival]
-        self._map_cases(sexes, by_sex, start)
+        self._map_cases(sexes, start)
 
-    def _map_cases(self, sexes: int, by_sex: bool, start: float | None) -> None:
+    def _are_young(self, labels: Any) -> Array:
+        rule = f"In the {self.name}, age_class must be young or adult (or 1 or 2)"
+        return _decoded(labels, lambda label: IS_YOUNG.get(label.casefold()), rule).astype(bool)
+
+    def _young_by_age(self, cases: pd.DataFrame, time: Array) -> Array:
+        """A bird is young until its first spring."""
+        if self.per_year != 1 and {1} <= set(self.model._variables.initial_ages()) <= {0, 1}:
+            raise InputError(
+                f"In the {self.name}, initial_age is in {self.model.data.time_unit}s, so 1 would be a "
+                f"chick. Give adults {self.per_year:.0f} or more, or use a covariate age_class."
+            )
+        age, since = (cases[name].to_numpy() / self.per_year for name in ("Age", "Since"))
+        is_of_this_year = (time - since > self.year - 0.05) & (time - age > self.year - 0.25)
+        return (age < 1 - 1e-6) & (is_of_this_year | self.is_yearly)
+
+    def _map_cases(self, sexes: int, start: float | None) -> None:
         data, cases = self.model.data, self.model._rates[self.survival].cases
         is_dated = are_years(data.occasions) and data.time_unit in (None, "year")
         if not is_dated and (start is None or not data.time_unit):
@@ -94,7 +128,6 @@ class Rings:
                 "time_unit and give the integrated model rings_start: the year of their first occasion, "
                 "with 0.25 for three months after spring."
             )
-        self.per_year = PER_YEAR[data.time_unit or "year"]
         elapsed = self.model._variables.elapsed / self.per_year
         self.times = (np.floor(float(data.occasions[0])) if is_dated else start) + elapsed
         if (np.diff(elapsed) > 1.01).any():
@@ -105,19 +138,16 @@ class Rings:
         interval = cases["time"].cat.codes.to_numpy()
         self.year = np.floor((self.times[interval] + self.times[interval + 1]) / 2 - 1e-6).astype(int)
         self.is_yearly = bool(np.diff(elapsed).min() > 0.75)
-        if self._age == "Age":
-            self.is_young = cases["Age"].to_numpy() / self.per_year < 1 - 1e-6
-        else:
-            self.is_young = _decoded(
-                cases["age_class"],
-                lambda label: IS_YOUNG.get(label.casefold()),
-                f"In the {self.name}, age_class must be young or adult (or 1 or 2)",
-            ).astype(bool)
+        self.is_young = (
+            self._are_young(cases[self._age_class])
+            if self._age_class
+            else self._young_by_age(cases, self.times[interval])
+        )
         # Birds of unknown sex have the mean of the two.
         self.weights = np.full((len(cases), sexes), 1 / sexes)
-        if by_sex:
+        if self._sex:
             sex = _decoded(
-                cases["sex"],
+                cases[self._sex],
                 lambda label: (
                     sex_of(self._sex_codes.get(label, label))
                     or ("unknown" if label.casefold() in ("u", "unknown") else None)

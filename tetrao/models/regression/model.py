@@ -50,8 +50,8 @@ class Regression(Model):
     def __init__(
         self,
         data: Observations,
-        *,
         formula: str | None = None,
+        *,
         family: str | None = None,
         form: str | None = None,
         k: str | None = None,

@@ -33,7 +33,7 @@ def _in_turn(shares: Array) -> Array:
 
 
 class AgeStructured(Population):
-    """Whole birds by age and sex, for any species. docs/projections.md lists the parameters.
+    """Whole birds by age and sex, for any species. docs/reference.md lists the parameters.
 
     A name without _male or _female sets both sexes. A clutch is a mean, or a table of eggs and their
     chances. Adult survival and clutch take a list by age from two, and early chick survival a list by

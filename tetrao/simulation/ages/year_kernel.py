@@ -318,6 +318,11 @@ def _replicate(
     restart(streams, keys, -1)
     _start(streams, rates, flat, start)
     paths[SPRING, 0] = spring = _total(flat)
+    # With no hunting the summer's deaths are not drawn apart, so the quarry in autumn is an expected number.
+    for j in range(len(flat) if rule[KIND] == CLOSED else 0):
+        sex, age = j // ages % 2, j % ages
+        is_quarry = rates[(HUNT_ADULT if age else HUNT_YOUNG) + sex] > 0.0
+        work[0, j] = is_quarry * (survival[sex, age] ** rates[SUMMER_SHARE] if age else 1.0)
     for year in range(paths.shape[1] - 1):
         restart(streams, keys, year)
         for patch in range(patches):
@@ -357,7 +362,8 @@ def _replicate(
         if is_hunted:
             autumn, bag = _hunt(streams, rates, rule, year, flat, ages, work)
         else:
-            autumn = spring + born
+            for j in range(len(flat)):
+                autumn += flat[j] * work[0, j]
 
         for patch in range(patches):
             for sex in range(2):

@@ -1,0 +1,7 @@
+"""Every benchmark, one after another. Run it on a machine that is doing nothing else."""
+
+from common import HERE, alone
+
+if __name__ == "__main__":
+    for name in ("startup", "encounters", "scale", "ticks", "viability", "lapwing"):
+        alone(HERE / f"{name}.py")
