@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tetrao.inference.fitting import trace
+from tetrao.inference.nuts import _start_spread
 
 ROOT = Path(__file__).parents[1]
 PUBLIC_DATA = ROOT.parent / "shared" / "data"
@@ -37,28 +38,41 @@ def near(estimate, expected, expected_error=0.0, errors=4):
     return abs(estimate - expected) <= errors * np.hypot(estimate.error, expected_error)
 
 
+def jitter(density, count):
+    """Steps away from the start, in proportion to each variable's own scale."""
+    spread = np.where(density.is_latent, 1, _start_spread(density))
+    return spread * np.random.default_rng(0).normal(0, 0.2, (count, len(spread)))
+
+
 def assert_tape_matches_pymc(model):
-    """The tape's density and gradient against PyTensor's own, evaluated in Python."""
+    """The tape's density and gradient against PyTensor's own, evaluated in Python.
+
+    PyTensor takes minutes over the gradient of a loop, so there the slopes of its density stand in.
+    """
     import pytensor
 
     built, density = model.build(), trace(model)
     logp = built.logp()
-    reference = pytensor.function(
-        built.value_vars, [logp, *pytensor.grad(logp, built.value_vars)], mode="FAST_COMPILE"
-    )
+    has_loop = model.kind in ("counts", "integrated")
+    outputs = [logp, *([] if has_loop else pytensor.grad(logp, built.value_vars))]
+    compiled = pytensor.function(built.value_vars, outputs, mode="FAST_COMPILE")
     shapes = list(
         map(tuple, pytensor.function([], [rv.shape for rv in built.free_RVs], mode="FAST_COMPILE")())
     )
-    rng = np.random.default_rng(0)
-    for _ in range(2):
-        point = density.start + rng.normal(0, 0.2, len(density.start))
+
+    def reference(point):
         parts = np.split(point, np.cumsum([np.prod(shape, dtype=int) for shape in shapes])[:-1])
         with np.errstate(all="ignore"):
-            value, *gradient = reference(
-                *(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True))
-            )
+            return compiled(*(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)))
+
+    steps = jitter(density, 8)
+    for point in density.start + steps[:2]:
+        value, *gradient = reference(point)
         ours, our_gradient = density.posterior.value_and_gradient(point)
         assert np.isfinite(ours) and ours == pytest.approx(value, rel=1e-7)
+        if has_loop:
+            gradient = [(reference(point + h)[0] - reference(point - h)[0]) / 2e-5 for h in 1e-5 * steps[2:]]
+            our_gradient = steps[2:] @ our_gradient
         np.testing.assert_allclose(
             our_gradient, np.concatenate([np.ravel(g) for g in gradient]), rtol=1e-5, atol=1e-5
         )
@@ -67,7 +81,7 @@ def assert_tape_matches_pymc(model):
 def assert_pointwise_matches_pymc(model):
     """The NumPy likelihood that checks use, against the PyMC model that was sampled."""
     density = trace(model)
-    points = density.start + np.random.default_rng(1).normal(0, 0.2, (3, len(density.start)))
+    points = density.start + jitter(density, 3)
     weights = model._weights()
     pointwise = model._pointwise(model._complete(density.values(points)))
     total = pointwise.sum(1) if weights is None else pointwise @ weights

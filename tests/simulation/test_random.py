@@ -36,6 +36,29 @@ def test_binomial(n, p):
     assert_follows(sample(0, float(n), p), stats.binom(n, p))
 
 
+@numba.njit
+def side_by_side(birds, chances):
+    streams, keys, lanes = (
+        np.empty(3, np.uint64),
+        np.arange(3).astype(np.uint64),
+        np.empty(3 * k.LANES, np.int64),
+    )
+    out = np.empty((DRAWS, len(birds)), np.int64)
+    for i in range(DRAWS):
+        k.restart(streams, keys, i)
+        k.binomials(streams, birds, chances, out[i], lanes)
+    return out
+
+
+def test_binomials_side_by_side_are_independent_binomials():
+    birds, chances = np.repeat([1, 7, 62, 63, 64, 500, 5000], 4), np.tile([0.02, 0.5, 0.65, 0.99], 7)
+    draws = side_by_side(np.append(birds, [0, 9, 9]), np.append(chances, [0.5, 0, 1]))
+    assert (draws[:, -3:] == [0, 0, 9]).all()
+    for n, p, column in zip(birds, chances, draws.T, strict=False):
+        assert_follows(column, stats.binom(n, p))
+    assert np.abs(np.corrcoef(draws[:, :-3].T) - np.eye(28)).max() < 4.5 / np.sqrt(DRAWS)
+
+
 @pytest.mark.parametrize(("p", "expected"), [(0.0, 0), (1.0, 9), (np.nan, 0)])
 def test_binomial_at_the_ends(p, expected):
     assert (sample(0, 9.0, p) == expected).all()

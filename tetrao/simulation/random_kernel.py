@@ -22,6 +22,7 @@ U = np.uint64
 GOLDEN = U(0x9E3779B97F4A7C15)
 # Tossing coins is the quickest binomial up to this many birds.
 MOST_TOSSES = 1024
+LANES = 24
 
 
 @intrinsic
@@ -64,23 +65,31 @@ def normal(streams: Array, which: int) -> float:
 
 
 @inlined
-def _tossed(streams: Array, n: int, p: float) -> int:
-    """Compare each bird's uniform number with p, one binary digit at a time; each digit settles half."""
-    digits, state, count = U(np.int64(p * 2.0**63)) << U(1), streams[FATE], 0
-    while n > 0:
+def _digits(p: float) -> int:
+    return np.int64(U(np.int64(p * 2.0**63)) << U(1))
+
+
+@inlined
+def _settle(n: int, zeros: int, digits: int, count: int) -> tuple[int, int, int]:
+    """Each bird's uniform number is compared with p one binary digit at a time, which settles half."""
+    is_one = digits >> 63  # all ones or all zeros, which saves a branch
+    return zeros + ((n - 2 * zeros) & is_one), digits << 1, count + (zeros & is_one)
+
+
+@inlined
+def _tossed(streams: Array, n: int, p: float, until: int) -> tuple[int, int, int]:
+    """Until so few are undecided. Returns them, the digits of p that are left, and the successes."""
+    digits, state, count = _digits(p), streams[FATE], 0
+    while n > until:
         zeros, left = 0, n
         while left > 64:
             state += GOLDEN
             zeros += _count_ones(_mix(state))
             left -= 64
         state += GOLDEN
-        zeros += _count_ones(_mix(state) >> U(64 - left))
-        is_one = np.int64(digits) >> 63  # all ones or all zeros, which saves a branch
-        count += zeros & is_one
-        n = zeros + ((n - 2 * zeros) & is_one)
-        digits <<= U(1)
+        n, digits, count = _settle(n, zeros + _count_ones(_mix(state) >> U(64 - left)), digits, count)
     streams[FATE] = state
-    return count
+    return n, digits, count
 
 
 @helper
@@ -117,8 +126,41 @@ def binomial(streams: Array, n: int, p: float) -> int:
     if p >= 1.0:
         return n
     if n <= MOST_TOSSES:
-        return _tossed(streams, n, p)
+        return _tossed(streams, n, p, 0)[2]
     return _many(streams, n, p) if p <= 0.5 else n - _many(streams, n, 1.0 - p)
+
+
+@helper
+def binomials(streams: Array, birds: Array, chances: Array, out: Array, lanes: Array) -> None:
+    """A draw for each class. Their coins are tossed side by side, which the processor does as vectors.
+
+    `out` may be `birds`. `lanes` is room for 3 × LANES integers.
+    """
+    for first in range(0, len(birds), LANES):
+        used = min(LANES, len(birds) - first)
+        for j in range(used):
+            n, p = birds[U(first + j)], chances[U(first + j)]
+            if n <= MOST_TOSSES and 0.0 < p < 1.0:
+                n, digits, count = _tossed(streams, n, p, 63)
+            else:
+                n, digits, count = 0, 0, binomial(streams, n, p)
+            lanes[U(j)], lanes[U(LANES + j)], lanes[U(2 * LANES + j)] = n, digits, count
+        for j in range(used, LANES):
+            lanes[U(j)] = 0
+        undecided, state = 1, streams[FATE]
+        while undecided:
+            undecided = 0
+            for j in range(LANES):
+                n, word = lanes[j], _mix(state + U(j + 1) * GOLDEN)
+                zeros = _count_ones(word >> U(1) >> U(63 - n))
+                n, lanes[LANES + j], lanes[2 * LANES + j] = _settle(
+                    n, zeros, lanes[LANES + j], lanes[2 * LANES + j]
+                )
+                lanes[j], undecided = n, undecided | n
+            state += U(LANES) * GOLDEN
+        streams[FATE] = state
+        for j in range(used):
+            out[U(first + j)] = lanes[U(2 * LANES + j)]
 
 
 @helper

@@ -67,4 +67,5 @@ def releases(
         source=SIMULATED,
         records=len(rows),
         is_plan=True,
+        time_unit=request.unit(occasions),
     )

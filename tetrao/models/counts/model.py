@@ -337,7 +337,7 @@ class Counts(Model):
         return int((np.isfinite(self._y.count) & (self._y.grows | (self._error != "none"))).sum())
 
     def _replicates(self, values: Values, rng: np.random.Generator) -> Values:
-        return {"count": one_step.simulate(self, values, rng)[:, np.isfinite(self._y.count)]}
+        return {"count": one_step.simulate(self, values, rng)[0][:, np.isfinite(self._y.count)]}
 
     def _predictive(self, values: Values, rng: np.random.Generator) -> Predictive:
         with np.errstate(all="ignore"):  # a wild draw may overflow
@@ -345,8 +345,8 @@ class Counts(Model):
 
     def _simulated(self, values: Values, rng: np.random.Generator) -> Self:
         twin = copy.copy(self)
-        count = one_step.simulate(self, values, rng)[0]
-        twin._y = replace(self._y, count=count)
+        count, bag = one_step.simulate(self, values, rng)
+        twin._y = replace(self._y, count=count[0], bag=bag[0])
         # The prior on the first year is part of the model, so it stays where it was.
         twin._start = self._start  # type: ignore[method-assign]
         return twin

@@ -14,20 +14,21 @@ if TYPE_CHECKING:
     from tetrao.models.counts.model import Counts
 
 LIMITS = (-20.0, 27.0)  # of a log number; a simulated series can run away
+MOST_TAKEN = 0.95
 
 
 def _after_bag(log_number: Array, bag: Array) -> Array:
     """A simulated stock may fall short of the real bag; a twentieth is then left."""
-    return log_number + np.log1p(-np.minimum(bag / np.exp(log_number), 0.95))
+    return log_number + np.log1p(-np.minimum(bag / np.exp(log_number), MOST_TAKEN))
 
 
-def simulate(model: "Counts", values: Values, rng: np.random.Generator) -> Array:
-    """Counts by draw, year and site, with the data's gaps."""
+def simulate(model: "Counts", values: Values, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Counts by draw, year and site, with the data's gaps; and the bags that could be taken."""
     y, growth, sd = model._y, model._by_year(values), values["process_sd"][:, None]
     b, delayed_b = model._slopes(values)
     start, start_sd = model._start(growth[:, y.grows][:, :1], b, sd)
     left = before = np.zeros(growth[:, 0].shape)
-    counts = np.empty(growth.shape)
+    counts, bags = np.empty(growth.shape), np.empty(growth.shape)
     for t in range(len(y.years)):
         noise = rng.normal(size=left.shape)
         first = start + start_sd * noise * (model._error != "none")
@@ -40,9 +41,9 @@ def simulate(model: "Counts", values: Values, rng: np.random.Generator) -> Array
             if model._error == "none"
             else densities.draw(model._error, rng, number, model._spread(values))
         )
-        now = _after_bag(number, y.bag[t])
+        now, bags[:, t] = _after_bag(number, y.bag[t]), np.minimum(y.bag[t], MOST_TAKEN * np.exp(number))
         left, before = now, np.where(y.grows[t], left, now)
-    return np.where(np.isfinite(y.count), counts, np.nan)
+    return np.where(np.isfinite(y.count), counts, np.nan), bags
 
 
 def carry_on(
@@ -134,7 +135,7 @@ def log_counts(model: "Counts", counts: Array) -> Array:
 def predictive(model: "Counts", values: Values, rng: np.random.Generator) -> Predictive:
     y = model._y
     seen = y.grows & np.isfinite(y.count)
-    real_counts, fake_counts = y.count[None], simulate(model, values, rng)
+    real_counts, fake_counts = y.count[None], simulate(model, values, rng)[0]
     filtered = [one_step_ahead(model, values, counts) for counts in (real_counts, fake_counts)]
     real, fake = (
         np.where(seen, (log_counts(model, c) - mean) / sd, 0.0)

@@ -33,7 +33,7 @@ class _Pack(Op):
 
     def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
         layout, counts = self.layout, np.asarray(inputs[0], dtype=float)
-        outputs[0][0], outputs[1][0] = layout.pack(counts)
+        outputs[0][0], outputs[1][0] = layout.pack(layout.by_lag(counts))
         fits = (counts >= 0).all() and np.abs(
             np.add.reduceat(counts, layout.offsets) - layout.releases
         ).max() <= 0.5

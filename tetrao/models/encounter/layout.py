@@ -38,7 +38,7 @@ class Layout:
         self.table, self.node_of_row = _nodes(_fields(atoms, interval, variables), variables)
         self._pool(data, variables)
         self._head = np.concatenate([*atoms.arrays()[:3], self.table.ravel()])
-        self.ints, self.floats = self.pack(self.counts)
+        self.ints, self.floats = self.pack(self.by_lag(self.counts))
 
     def _pool(self, data: Encounters, variables: Variables) -> None:
         s = cut(data, variables.informs)
@@ -55,6 +55,22 @@ class Layout:
         self.segment_history = variables.informs[s.history]
         self.counts = np.bincount(self.segment_cell, data.count[self.segment_history], self.sizes.sum())
         self.releases = np.add.reduceat(self.counts, self.offsets)
+
+    def by_lag(self, counts: Array) -> Array:
+        """Where rates stay the same to the end, a re-encounter's chance depends on its lag alone. Its
+        birds are then moved to the longest such block, so that the kernel works each lag out once.
+        """
+        following, fields = self.table[:, 0], self.table[:, 1:]
+        steady = (following == 0) | (fields == fields[following]).all(1)
+        while not np.array_equal(steady, further := steady & steady[following]):
+            steady = further
+        blocks = np.flatnonzero(steady[self.block_node])
+        blocks = blocks[np.argsort(-self.sizes[blocks], kind="stable")]
+        group = distinct_rows(self.block_state[blocks], *fields[self.block_node[blocks]].T)[1]
+        host = blocks[np.unique(group, return_index=True)[1][group]]
+        target, lengths = np.arange(len(self.counts)), self.sizes[blocks] - 1
+        target[ranges(self.offsets[blocks] + 1, lengths)] = ranges(self.offsets[host] + 1, lengths)
+        return np.bincount(target, counts, len(counts))
 
     def _listed(self, counts: Array) -> tuple[Array, Array]:
         """The cells with birds in them, other than the never met, and their blocks."""
@@ -100,7 +116,7 @@ class Layout:
 
     def observed(self, xs: Array) -> Array:
         """The log-probability of each cell that holds birds, for each row of inputs."""
-        return self._log_probabilities(xs, self.counts, self.ints, self.floats)
+        return self._log_probabilities(xs, self.counts, *self.pack(self.counts))
 
     @cached_property
     def _everything(self) -> tuple[Array, Array, Array]:

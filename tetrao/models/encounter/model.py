@@ -28,6 +28,8 @@ from tetrao.models.encounter.layout import Interval, Layout
 from tetrao.models.encounter.rates import Rate, RateKind
 from tetrao.models.encounter.variables import OF_AGE, OF_MARKING, InitialAge, Variables
 
+PLENTY = 500  # re-encounters for each coefficient
+
 
 class EncounterOptions(TypedDict, total=False):
     by_occasion: Mapping[str, Sequence[Any]] | PathLike
@@ -225,6 +227,13 @@ class EncounterModel(Model):
             if rate.has_year_effects:
                 grids[f"{name}_typical"] = reported.grid(rate, self._variables, typical=True)
         return {name: grid for name, grid in grids.items() if grid is not None and len(grid.cells)}
+
+    @property
+    def _target_accept(self) -> float:  # type: ignore[override]
+        """With this much data the posterior is all but Normal, and longer steps cross it sooner."""
+        data, coefficients = self.data, sum(len(p.design.columns) for p in self._predictors)
+        again = data.count @ ((data.live > 0).sum(1) - 1 + (data.dead > 0).sum(1))
+        return 0.7 if again > PLENTY * coefficients and not self._latent() else super()._target_accept
 
     def _quantities(self) -> list[Quantity]:
         meanings = {name: rate.kind.meaning for name, rate in self._rates.items()} | {

@@ -279,9 +279,11 @@ def log_likelihood(x: Array, gradient: Array, ints: Array, floats: Array, out: A
     v, d = np.empty(size + (ints[LONGEST] + 2) * (2 * k + 1)), np.zeros(size)
     trail = np.empty(ints[LONGEST], dtype=np.int64)
     _make_atoms(x, runs, first, second, floats, v)
-    # A copy of the loops for one state lets the compiler drop them.
+    # Copies of the loops for the usual numbers of states let the compiler unroll them.
     if k == 1:
         total = _segments(ints, floats, 1, v, d, v[atoms:], d[atoms:], trail, v[size:], out)
+    elif k == 3:
+        total = _segments(ints, floats, 3, v, d, v[atoms:], d[atoms:], trail, v[size:], out)
     else:
         total = _segments(ints, floats, k, v, d, v[atoms:], d[atoms:], trail, v[size:], out)
     for i in range(len(gradient)):

@@ -22,8 +22,10 @@ from tetrao.simulation.harvest_kernel import (
 )
 from tetrao.simulation.random_kernel import (
     FATE,
+    LANES,
     WEATHER,
     binomial,
+    binomials,
     normal,
     poisson,
     restart,
@@ -31,6 +33,7 @@ from tetrao.simulation.random_kernel import (
     uniform,
 )
 
+U = np.uint64  # an unsigned index needs no test for a negative one
 MALE, FEMALE = 0, 1
 BORN, DIED, RELEASED = 3, 4, 5
 # The columns of `rates`. A name ending in _male is followed by the same for females.
@@ -123,7 +126,7 @@ def _shifted(survival: float, noise: float) -> float:
 def _total(birds: Array) -> int:
     total = 0
     for j in range(len(birds)):
-        total += birds[j]
+        total += birds[U(j)]
     return total
 
 
@@ -212,7 +215,7 @@ def _eggs(
 
 
 @helper
-def _thin(streams: Array, birds: Array, keep: int, pool: Array) -> None:
+def _thin(streams: Array, birds: Array, keep: int, pool: Array, chances: Array) -> None:
     """Leave exactly `keep`, chosen at random. Each round sorts the undecided by coin, and goes on with
     one heap.
     """
@@ -229,10 +232,10 @@ def _thin(streams: Array, birds: Array, keep: int, pool: Array) -> None:
                 pool[0, j], birds[j], undecided = pool[0, j] - 1, birds[j] + takes, undecided - 1
             keep = 0 if takes else undecided
             break
-        chosen, share = 0, keep / undecided
         for j in range(len(birds)):
-            pool[1, j] = binomial(streams, pool[0, j], share)
-            chosen += pool[1, j]
+            chances[j] = keep / undecided
+        binomials(streams, pool[0, : len(birds)], chances, pool[1], pool[2])
+        chosen = _total(pool[1, : len(birds)])
         for j in range(len(birds)):
             if chosen > keep:
                 pool[0, j] = pool[1, j]
@@ -314,7 +317,7 @@ def _replicate(
     paths: Array,
 ) -> None:
     classes, sizes, group, shares, routes, start, has_ceiling, last_class_stays, release_patch = shape
-    patches, ages = len(birds), birds.shape[2]
+    patches, ages, chances = len(birds), birds.shape[2], work[3]
     restart(streams, keys, -1)
     _start(streams, rates, flat, start)
     paths[SPRING, 0] = spring = _total(flat)
@@ -366,23 +369,22 @@ def _replicate(
                 autumn += flat[j] * work[0, j]
 
         for patch in range(patches):
+            noise, factor = luck[patch, ADULT_NOISE], luck[patch, ADULT_FACTOR]
             for sex in range(2):
-                cohorts, oldest = birds[patch, sex], 0
-                for age in range(ages - 1, 0, -1):
-                    winter = _shifted(survival[sex, age], luck[patch, ADULT_NOISE])
-                    winter = (winter ** (1.0 - before_season) if before_season else winter) * luck[
-                        patch, ADULT_FACTOR
-                    ]
-                    if age < ages - 1:
-                        cohorts[age + 1] = binomial(streams, cohorts[age], winter)
-                    elif last_class_stays:
-                        oldest = binomial(streams, cohorts[age], winter)
-                cohorts[1] = binomial(
-                    streams,
-                    cohorts[0],
-                    _shifted(rates[WINTER + sex], luck[patch, CHICK_NOISE]) * luck[patch, CHICK_FACTOR],
-                )
-                cohorts[0], cohorts[ages - 1] = 0, cohorts[ages - 1] + oldest
+                own = chances[(2 * patch + sex) * ages :]
+                own[0] = _shifted(rates[WINTER + sex], luck[patch, CHICK_NOISE]) * luck[patch, CHICK_FACTOR]
+                for age in range(1, ages):
+                    own[U(age)] = _shifted(survival[sex, U(age)], noise)
+                for age in range(1, ages if before_season else 0):
+                    own[age] **= 1.0 - before_season
+                for age in range(1, ages if factor != 1.0 else 0):
+                    own[age] *= factor
+        binomials(streams, flat, chances, flat, pool[2])
+        for oldest in range(ages - 1, len(flat), ages):
+            staying = flat[oldest] * last_class_stays
+            for j in range(oldest, oldest - ages + 1, -1):
+                flat[U(j)] = flat[U(j - 1)]
+            flat[oldest - ages + 1], flat[oldest] = 0, flat[oldest] + staying
         if patches > 1:
             _disperse(streams, rates, birds, routes, pool[0])
 
@@ -398,7 +400,7 @@ def _replicate(
         for patch in range(patches):
             room = int(rates[CAPACITY] * shares[patch] + 0.5) if has_ceiling else MOST_BIRDS
             if _total(by_patch[patch]) > room:
-                _thin(streams, by_patch[patch], room, pool)
+                _thin(streams, by_patch[patch], room, pool, chances)
             cocks, hens = cocks + _total(birds[patch, MALE]), hens + _total(birds[patch, FEMALE])
 
         is_over = min(cocks, hens) == 0 and not (
@@ -432,7 +434,7 @@ def simulate(
     streams, flat = np.empty(3, dtype=np.uint64), np.zeros(patches * 2 * ages, dtype=np.int64)
     birds, by_patch = flat.reshape(patches, 2, ages), flat.reshape(patches, 2 * ages)
     luck, crowding = np.zeros((patches, 6)), np.zeros(patches)
-    pool, work = np.zeros((2, max(2 * ages, patches)), dtype=np.int64), np.zeros((3, len(flat)))
+    pool, work = np.zeros((3, max(2 * ages, patches, 3 * LANES)), dtype=np.int64), np.zeros((4, len(flat)))
     for i in range(len(rates)):
         _replicate(
             streams,
