@@ -4,8 +4,9 @@ files <- commandArgs(trailingOnly = TRUE)
 job <- fromJSON(files[1])
 compile <- system.time(model <- stan_model(job$model, boost_lib = "/usr/include"))[["elapsed"]]
 results <- lapply(job$data, function(data) {
-  fit <- sampling(model, data, chains = 4, cores = 2, warmup = job$warmup, iter = job$warmup + job$draws,
-                  pars = job$monitor, seed = 1, refresh = 0)
+  fits <- lapply(1:5, function(seed) sampling(model, data, chains = 4, cores = 2, warmup = job$warmup,
+                                              iter = job$warmup + job$draws, pars = job$monitor, seed = seed, refresh = 0))
+  fit <- fits[[order(sapply(fits, function(fit) sum(get_elapsed_time(fit))))[3]]]  # the median, as for Tetrao
   draws <- extract(fit, job$monitor, permuted = FALSE)
   list(draws = aperm(draws, c(2, 1, 3)), seconds = sum(get_elapsed_time(fit)) / 2, compile = compile)
 })

@@ -59,6 +59,18 @@ def test_binomials_side_by_side_are_independent_binomials():
     assert np.abs(np.corrcoef(draws[:, :-3].T) - np.eye(28)).max() < 4.5 / np.sqrt(DRAWS)
 
 
+def test_a_table_gives_each_outcome_its_chance():
+    @numba.njit
+    def draw(table):
+        streams = np.arange(3).astype(np.uint64)
+        return np.array([k.from_table(streams, table) for _ in range(DRAWS)])
+
+    law = stats.binom(40, 0.3, loc=5)
+    draws = draw(k.alias_table(law.pmf(np.arange(70))))
+    assert_follows(draws, law)
+    assert draws.min() >= 5 and draws.max() <= 45
+
+
 @pytest.mark.parametrize(("p", "expected"), [(0.0, 0), (1.0, 9), (np.nan, 0)])
 def test_binomial_at_the_ends(p, expected):
     assert (sample(0, 9.0, p) == expected).all()

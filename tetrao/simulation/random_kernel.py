@@ -131,6 +131,13 @@ def binomial(streams: Array, n: int, p: float) -> int:
 
 
 @helper
+def _down_to_a_word(streams: Array, n: int, p: float) -> tuple[int, int, int]:
+    if n <= MOST_TOSSES and 0.0 < p < 1.0:
+        return _tossed(streams, n, p, 63)
+    return 0, 0, binomial(streams, n, p)
+
+
+@helper
 def binomials(streams: Array, birds: Array, chances: Array, out: Array, lanes: Array) -> None:
     """A draw for each class. Their coins are tossed side by side, which the processor does as vectors.
 
@@ -138,15 +145,14 @@ def binomials(streams: Array, birds: Array, chances: Array, out: Array, lanes: A
     """
     for first in range(0, len(birds), LANES):
         used = min(LANES, len(birds) - first)
+        for j in range(LANES):
+            lanes[j] = lanes[2 * LANES + j] = 0
         for j in range(used):
             n, p = birds[U(first + j)], chances[U(first + j)]
-            if n <= MOST_TOSSES and 0.0 < p < 1.0:
-                n, digits, count = _tossed(streams, n, p, 63)
+            if n < 64 and 0.0 < p < 1.0:
+                lanes[U(j)], lanes[U(LANES + j)] = n, _digits(p)
             else:
-                n, digits, count = 0, 0, binomial(streams, n, p)
-            lanes[U(j)], lanes[U(LANES + j)], lanes[U(2 * LANES + j)] = n, digits, count
-        for j in range(used, LANES):
-            lanes[U(j)] = 0
+                lanes[U(j)], lanes[U(LANES + j)], lanes[U(2 * LANES + j)] = _down_to_a_word(streams, n, p)
         undecided, state = 1, streams[FATE]
         while undecided:
             undecided = 0
@@ -161,6 +167,27 @@ def binomials(streams: Array, birds: Array, chances: Array, out: Array, lanes: A
         streams[FATE] = state
         for j in range(used):
             out[U(first + j)] = lanes[U(2 * LANES + j)]
+
+
+def alias_table(chances: Array) -> Array:
+    """Walker's table for `from_table`: each entry's whole part is its alias, and the rest its own share."""
+    shares, table = chances / chances.mean(), np.arange(len(chances), dtype=float)
+    small, large = np.flatnonzero(shares < 1).tolist(), np.flatnonzero(shares >= 1).tolist()
+    while small and large:
+        j, donor = small.pop(), large[-1]
+        table[j] = donor + min(shares[j], 1 - 1e-12)
+        shares[donor] -= 1 - shares[j]
+        if shares[donor] < 1:
+            small.append(large.pop())
+    return table
+
+
+@inlined
+def from_table(streams: Array, table: Array) -> int:
+    place = uniform(streams, FATE) * len(table)
+    own = int(place)
+    alias = int(table[U(own)])
+    return own if place - own < table[U(own)] - alias else alias
 
 
 @helper

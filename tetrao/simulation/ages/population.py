@@ -1,5 +1,6 @@
 """The age-structured population, and the capercaillie as one case of it."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, Self
@@ -12,6 +13,7 @@ from tetrao.base.vocabulary import TimeUnit, sex_of
 from tetrao.simulation.ages import year_kernel
 from tetrao.simulation.ages.parameters import BY_AGE, BY_WEATHER, CAPERCAILLIE, DECLARED, RAIN, SEXES
 from tetrao.simulation.population import Population
+from tetrao.simulation.random_kernel import alias_table
 from tetrao.simulation.sources import Parameter, Posterior, fixed
 from tetrao.simulation.wiring import Fitted, Loss, survival_name
 
@@ -30,6 +32,18 @@ def _in_turn(shares: Array) -> Array:
     """Each outcome's chance among those not before it, which makes a multinomial a row of binomials."""
     remaining = shares[..., ::-1].cumsum(-1)[..., ::-1]
     return np.where(remaining > 0, shares / np.where(remaining > 0, remaining, 1), 1.0)
+
+
+@functools.lru_cache(maxsize=16)
+def _egg_totals(clutches: tuple[tuple[float, ...], ...], width: int) -> Array:
+    """For each table of clutch sizes and each number of nests, an alias table of all their eggs."""
+    most = max(600 // width, 1)
+    tables = np.zeros((len(clutches), most + 1, most * (width - 1) + 1))
+    for clutch, rows in zip(clutches, tables, strict=True):
+        chances = np.eye(1, rows.shape[1])[0]
+        for row in rows:
+            row[:], chances = alias_table(chances), np.convolve(chances, clutch)[: len(row)]
+    return tables
 
 
 class AgeStructured(Population):
@@ -267,10 +281,12 @@ class AgeStructured(Population):
         )
         start = self._patches[:, None, None] * np.ones((1, 2, 1)) * (np.arange(len(clutches)) > 0)
         group = np.array([clutches.index(name) for name in clutches])
+        tabled = list(dict.fromkeys(name for name in clutches if name in self._tables))
+        totals = _egg_totals(tuple(tuple(self._tables[name][:width]) for name in tabled), width)
+        table = np.array([tabled.index(name) if name in tabled else 0 for name in clutches])
         shape = (
             self._weather.cumsum(),
-            sizes,
-            group,
+            (sizes, group, table, totals),
             self._patches,
             self._routes,
             _in_turn(start.ravel()),

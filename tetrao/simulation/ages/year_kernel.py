@@ -23,9 +23,11 @@ from tetrao.simulation.harvest_kernel import (
 from tetrao.simulation.random_kernel import (
     FATE,
     LANES,
+    MOST_TOSSES,
     WEATHER,
     binomial,
     binomials,
+    from_table,
     normal,
     poisson,
     restart,
@@ -175,13 +177,14 @@ def _eggs(
     cocks: Array,
     hens: Array,
     clutch: Array,
-    sizes: Array,
-    group: Array,
+    tables: Any,
     breeding: float,
 ) -> int:
-    """`sizes` gives, for each clutch size, its chance among those not smaller. A row of zeros means
-    Poisson.
+    """`sizes` gives, for each clutch size, its chance among those not smaller; a row of zeros means Poisson.
+
+    `totals` has the eggs of up to a few dozen nests together, which then take one draw.
     """
+    sizes, group, table, totals = tables
     mates, ready = (
         _total(cocks[int(rates[BREEDING_AGE + MALE]) :]),
         _total(hens[int(rates[BREEDING_AGE + FEMALE]) :]),
@@ -201,9 +204,12 @@ def _eggs(
             eggs += poisson(streams, nests * clutch[age] * breeding)
             continue
         laid = 0
-        for size in range(len(row)):
+        for size in range(len(row) if nests > MOST_TOSSES else 0):
             these = binomial(streams, nests, row[size])
             nests, laid = nests - these, laid + these * size
+        while nests:
+            these = min(nests, totals.shape[1] - 1)
+            nests, laid = nests - these, laid + from_table(streams, totals[table[age], these])
         eggs += (
             laid
             if breeding == 1.0
@@ -316,8 +322,9 @@ def _replicate(
     work: Array,
     paths: Array,
 ) -> None:
-    classes, sizes, group, shares, routes, start, has_ceiling, last_class_stays, release_patch = shape
+    classes, tables, shares, routes, start, has_ceiling, last_class_stays, release_patch = shape
     patches, ages, chances = len(birds), birds.shape[2], work[3]
+    survival_varies = rates[SURVIVAL_SD] + rates[CHICK_SD] + rates[CATASTROPHE] + rates[CHICK_SLOPE] > 0.0
     restart(streams, keys, -1)
     _start(streams, rates, flat, start)
     paths[SPRING, 0] = spring = _total(flat)
@@ -328,7 +335,7 @@ def _replicate(
         work[0, j] = is_quarry * (survival[sex, age] ** rates[SUMMER_SHARE] if age else 1.0)
     for year in range(paths.shape[1] - 1):
         restart(streams, keys, year)
-        for patch in range(patches):
+        for patch in range(patches if rates[BREEDING_SLOPE] + rates[CHICK_SLOPE] else 0):
             crowding[patch] = _total(by_patch[patch]) / max(rates[CAPACITY] * shares[patch], 1e-9)
         _weather(streams, rates, classes, crowding, luck)
         is_hunted = rule[KIND] != CLOSED
@@ -342,8 +349,7 @@ def _replicate(
                 birds[patch, MALE],
                 birds[patch, FEMALE],
                 clutch,
-                sizes,
-                group,
+                tables,
                 luck[patch, BREEDING],
             )
             weather = int(luck[patch, CLASS])
@@ -366,9 +372,9 @@ def _replicate(
             autumn, bag = _hunt(streams, rates, rule, year, flat, ages, work)
         else:
             for j in range(len(flat)):
-                autumn += flat[j] * work[0, j]
+                autumn += flat[U(j)] * work[0, U(j)]
 
-        for patch in range(patches):
+        for patch in range(patches if year == 0 or survival_varies else 0):
             noise, factor = luck[patch, ADULT_NOISE], luck[patch, ADULT_FACTOR]
             for sex in range(2):
                 own = chances[(2 * patch + sex) * ages :]
@@ -399,9 +405,12 @@ def _replicate(
         cocks, hens = 0, 0
         for patch in range(patches):
             room = int(rates[CAPACITY] * shares[patch] + 0.5) if has_ceiling else MOST_BIRDS
-            if _total(by_patch[patch]) > room:
-                _thin(streams, by_patch[patch], room, pool, chances)
-            cocks, hens = cocks + _total(birds[patch, MALE]), hens + _total(birds[patch, FEMALE])
+            males, females = _total(birds[patch, MALE]), _total(birds[patch, FEMALE])
+            if males + females > room:
+                _thin(streams, by_patch[patch], room, pool, work[4])
+                males = _total(birds[patch, MALE])
+                females = room - males
+            cocks, hens = cocks + males, hens + females
 
         is_over = min(cocks, hens) == 0 and not (
             rates[RELEASES] > 0 and year + 1 < min(rates[RELEASE_YEARS], paths.shape[1] - 1)
@@ -430,11 +439,11 @@ def simulate(
     keys: Array,
     paths: Array,
 ) -> None:
-    patches, ages = len(shape[3]), survival.shape[2]
+    patches, ages = len(shape[2]), survival.shape[2]
     streams, flat = np.empty(3, dtype=np.uint64), np.zeros(patches * 2 * ages, dtype=np.int64)
     birds, by_patch = flat.reshape(patches, 2, ages), flat.reshape(patches, 2 * ages)
     luck, crowding = np.zeros((patches, 6)), np.zeros(patches)
-    pool, work = np.zeros((3, max(2 * ages, patches, 3 * LANES)), dtype=np.int64), np.zeros((4, len(flat)))
+    pool, work = np.zeros((3, max(2 * ages, patches, 3 * LANES)), dtype=np.int64), np.zeros((5, len(flat)))
     for i in range(len(rates)):
         _replicate(
             streams,
