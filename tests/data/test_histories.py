@@ -190,3 +190,10 @@ def test_export_and_read_back(tmp_path, maker, states, truth, seed):
     data.to_inp(tmp_path / "birds.inp")
     back = read_encounters(tmp_path / "birds.inp", model=maker.kind)
     assert tally(back) == tally(data) and back.occasions == data.occasions
+
+
+def test_an_m_array_may_have_remarks(write):
+    birds = tetrao.read_encounters(
+        write("year,released,1982,1983,Remarks\n1981.0,22,11,2,wet\n1982.0,60,,24,\n")
+    )
+    assert birds.occasions == ("1981", "1982", "1983") and list(birds.m_array().released) == [22, 60]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import tetrao
 from tetrao import InputError, read_census
 from tetrao.base import limits
 from tetrao.data import cells
@@ -175,3 +176,11 @@ def test_limits_refuse_before_reading(write, tmp_path, monkeypatch):
     for path in (tmp_path / "packed.xlsx", tmp_path / "far.xlsx", write("a,b\n" * 10**4)):
         with pytest.raises(InputError, match="above the limit"):
             open_table(path)
+
+
+def test_a_stray_full_stop_makes_no_new_level(write):
+    table = tetrao.read_table(write("sex,y\nfemale,1\nfemale,2\nFemale.,3\nｆｅｍａｌｅ,4\nmale,5\n"))
+    assert (
+        list(table.frame.sex) == ["female"] * 4 + ["male"]
+        and "'Female.' as 'female'" in table.source.notes[0]
+    )

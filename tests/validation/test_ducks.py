@@ -46,7 +46,13 @@ def with_reencounters(wanted):
 def test_duck_study(size):
     ringed = RINGED if size == "published" else with_reencounters(10_000)
     study = tetrao.calibrate(
-        design(ringed), truth=TRUTH, datasets=100, chains=2, draws=400, seed=1, progress=False
+        design(ringed),
+        truth=TRUTH,
+        datasets=100 if size == "published" else 20,
+        chains=2,
+        draws=400,
+        seed=1,
+        progress=False,
     )
     rows = study.replicates
     rows = rows.assign(

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -106,17 +107,21 @@ class Table:
         return np.array([text.casefold() in self.missing for text in found.texts], dtype=bool)[found.codes]
 
     def labels(self, column: str) -> Array:
-        """Text, with None where missing. Spellings that differ only in case are one label."""
+        """Text, with None where missing. Spellings that differ only in case, width or a full stop are one."""
+
+        def plain(text: str) -> str:
+            return unicodedata.normalize("NFKC", text).casefold().removesuffix(".")
+
         found = self.columns[column]
         counts = np.bincount(found.codes, minlength=len(found.texts)).tolist()
         usual: dict[str, str] = {}
         for _, text in sorted(zip((-n for n in counts), found.texts, strict=True)):
-            usual.setdefault(text.casefold(), text)
-        merged = [text for text in self._present(column) if usual[text.casefold()] != text]
+            usual.setdefault(plain(text), text)
+        merged = [text for text in self._present(column) if usual[plain(text)] != text]
         if merged:
-            pairs = (f"'{text}' as '{usual[text.casefold()]}'" for text in merged)
+            pairs = (f"'{text}' as '{usual[plain(text)]}'" for text in merged)
             self.note(f"In column '{column}', read {listing(pairs, 5)}.")
-        labels = [None if t.casefold() in self.missing else usual[t.casefold()] for t in found.texts]
+        labels = [None if t.casefold() in self.missing else usual[plain(t)] for t in found.texts]
         return np.array(labels, dtype=object)[found.codes]
 
     @cached_property

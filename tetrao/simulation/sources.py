@@ -1,6 +1,7 @@
 """Where a population's parameters come from: a number, a distribution or a fit."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
@@ -122,6 +123,8 @@ def require_model(fit: Posterior, kind: str, population: str) -> dict[str, Any]:
 
 def as_source(parameter: Parameter, value: Any) -> Source:
     name, low, high = parameter.name, parameter.low, parameter.high
+    if isinstance(value, str) and re.fullmatch(r"\s*-?[0-9]+(\.[0-9]+)?\s*", value):
+        value = float(value)
     if isinstance(value, str):
         source = _from_distribution(parameter, Distribution.parse(value, name))
     elif isinstance(value, Source):

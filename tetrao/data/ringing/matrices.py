@@ -9,11 +9,13 @@ import pandas as pd
 
 from tetrao.base.arrays import Array
 from tetrao.base.errors import InputError
+from tetrao.data.cells import key as cells_key
 from tetrao.data.encounters import UNKNOWN_PLACE, Encounters
 from tetrao.data.ringing.request import Request
 from tetrao.data.source import Source
 from tetrao.data.table import Table
 
+REMARKS = ("remarks", "remark", "notes", "note", "comments", "comment")
 USUAL = {
     "released": ("releases", "ringed", "banded", "marked", "number released", "number ringed", "R", "Ri"),
     "never": (
@@ -107,6 +109,9 @@ def _triangle(table: Table, columns: list[str]) -> Array:
 
 def read_matrix(table: Table, found: Mapping[str, str], request: Request) -> Encounters:
     columns = [column for column in table.columns if column not in found.values()]
+    for remarks in [c for c in columns if cells_key(c) in REMARKS]:
+        columns.remove(remarks)
+        table.note(f"The column '{remarks}' is not used.")
     if (
         len(columns) < len(table)
         or (len(columns) != len(table) and request.model != "recovery")
@@ -134,7 +139,11 @@ def read_matrix(table: Table, found: Mapping[str, str], request: Request) -> Enc
     numbers = [re.findall(r"[0-9]+", column) for column in columns]
     labels = [digits[0] for digits in numbers] if all(len(digits) == 1 for digits in numbers) else None
     labels = labels if labels and len(set(labels)) == len(labels) else None
-    starts = list(table.text(found["released_at"])) if "released_at" in found else None
+    starts = (
+        [text.removesuffix(".0") for text in table.text(found["released_at"])]
+        if "released_at" in found
+        else None
+    )
     is_recovery = "recover" in " ".join(table.columns).lower() or bool(
         starts and labels and starts[0] == labels[0]
     )
