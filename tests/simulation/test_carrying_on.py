@@ -121,3 +121,17 @@ def test_autumn_is_the_quarry_with_or_without_hunting():
 
 def test_a_risk_after_burn_in_names_its_years():
     assert "in years 3 to 5" in str(project(tetrao.BlackGrouse(), years=5, burn_in=2, replicates=50))
+
+
+def test_doubts_about_the_counts_reach_the_advice():
+    table = steady(0.05)
+    table["count"][[7, 8]] = 0
+    fit = fit_counts(table, form="ricker", error="poisson")
+    assert "The count is 0 in 2007, 2008" in str(fit.model.data)
+    text = str(advise(fit, replicates=300, seed=1))
+    assert "The count is 0 in 2007, 2008" in text and "failed a check" in text
+
+
+def test_advice_tells_of_a_quota_that_runs_the_stock_down():
+    advice = advise(CountedPopulation(r=0, process_sd=0.01, initial=1000), below=500, replicates=300, seed=1)
+    assert "Kept up for 20 years, the chance would be over 99" in advice.answer

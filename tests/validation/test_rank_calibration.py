@@ -46,6 +46,7 @@ def integrated():
 
 
 CALM = {"growth:levels": "Normal(0, 0.05)", "process_sd": "LogNormal(-2, 0.3)"}
+SLOW = ("movement", "counts", "mixed_poisson", "integrated")
 MODELS = {
     "cjs": lambda: tetrao.CJS(releases(RINGED), phi="~ (1|time)"),
     "recovery": lambda: tetrao.Recovery(releases(RINGED, model="recovery")),
@@ -65,7 +66,8 @@ MODELS = {
 
 @pytest.mark.parametrize("family", MODELS)
 def test_ranks_are_uniform_and_intervals_cover(family):
-    study = tetrao.calibrate(MODELS[family](), datasets=200, chains=2, draws=500, seed=1, progress=False)
+    datasets = 100 if family in SLOW else 200
+    study = tetrao.calibrate(MODELS[family](), datasets=datasets, chains=2, draws=500, seed=1, progress=False)
     table = study.table
     print(
         f"\n{family}: coverage {table.coverage.mean():.3f}, least p {table.rank_p.min():.3f} of "

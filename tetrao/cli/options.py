@@ -138,7 +138,7 @@ POPULATION: Options = {
         dest="settings",
         help="a number, a distribution such as 'Beta(7, 3)', or a fit's quantity such as 'fit:phi[sex=F]'",
     ),
-    "--years": count(help="burn-in included"),
+    "--years": count(help="the horizon, burn-in included; for advise, 10 by default"),
     "--replicates": count(),
     "--weights": {"type": values.weights, "metavar": "compare|0.7,0.3", "help": "average over rival fits"},
     "--force": switch("use a fit that did not converge"),

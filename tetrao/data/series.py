@@ -10,10 +10,12 @@ import pandas as pd
 from tetrao.base.arrays import Array, frozen
 from tetrao.base.cycles import SHORTEST_SERIES, cycles
 from tetrao.base.display import Shown, plural
+from tetrao.base.errors import listing
 from tetrao.data import site_years
 from tetrao.data.reading import ReadOptions, TableLike, open_table, usual_names
 from tetrao.data.source import Source
 
+ZEROS, LARGE = "The count is 0 in", 20
 COUNTS = {
     **site_years.USUAL,
     "site": tuple(name for name in site_years.USUAL["site"] if name != "population"),
@@ -91,7 +93,24 @@ class Series(Shown):
             f"{plural(facts['counted'], 'count')} on {plural(len(facts['sites']), 'site')}, "
             f"{self.year.min()} to {self.year.max()}"
         )
-        return [extent, self.source.describe(), self.table(), facts["cycles"]]
+        return [
+            extent,
+            self.source.describe(),
+            self.table(),
+            "Ljung-Box test against white noise, and the spectral period in years. A trend passes for a "
+            "cycle here." * bool(len(facts["cycles"])),
+            facts["cycles"],
+        ]
+
+
+def _doubtful_zeros(site: Array, year: Array, count: Array) -> list[str]:
+    """Years whose 0 lies between counts so large that it more likely stands for a gap."""
+    large = pd.Series(count).where(count > 0).groupby(site)
+    is_doubtful = (count == 0) & (large.ffill() >= LARGE).to_numpy() & (large.bfill() >= LARGE).to_numpy()
+    return [
+        f"{y}{f' at {s}' * (len(set(site)) > 1)}"
+        for s, y in zip(site[is_doubtful], year[is_doubtful], strict=True)
+    ]
 
 
 def read_counts(
@@ -120,6 +139,11 @@ def read_counts(
     site, year, area, count, bag, line = (
         frozen(values[order]) for values in (site, year, area, count, bag, table.lines)
     )
+    if doubtful := _doubtful_zeros(site, year, count):
+        table.note(
+            f"{ZEROS} {listing(doubtful, 6)}, between large counts. If no count was made, leave the cell "
+            "empty."
+        )
     return Series(
         site,
         year,

@@ -50,6 +50,8 @@ class Check(Shown):
             self.predictive,
             note * bool(len(self.predictive)),
             self.identifiability,
+            "overlap is the area that prior and posterior share. prior_shift is the move, in SDs, if the "
+            "prior counted double." * bool(self.identifiability["prior_shift"].notna().any()),
             self._rank_line(),
             self.disagreement,
             self._conclusion(),
@@ -69,10 +71,7 @@ def judge(test: Discrepancy) -> tuple[float, str]:
     return p, test.if_higher if p < tail else test.if_lower if p > 1 - tail else ""
 
 
-def check(fit: Fit, seed: int, progress: bool) -> Check:
-    from tetrao.inference.conflict import disagreement
-    from tetrao.inference.identifiability import identifiability
-
+def predictive_checks(fit: Fit, seed: int) -> tuple[Predictive, pd.DataFrame, list[str]]:
     rng = np.random.default_rng(seed)
     values = fit._values
     if fit._is_mle:
@@ -87,8 +86,16 @@ def check(fit: Fit, seed: int, progress: bool) -> Check:
         )
         if meaning:
             findings.append(f"{meaning[0].upper()}{meaning[1:]} ({test.name}, p = {p:.3f}).")
+    return replicates, pd.DataFrame(rows, columns=["check", "observed", "simulated", "p", "passed"]), findings
+
+
+def check(fit: Fit, seed: int, progress: bool) -> Check:
+    from tetrao.inference.conflict import disagreement
+    from tetrao.inference.identifiability import identifiability
+
+    replicates, predictive, findings = predictive_checks(fit, seed)
     table, doubts = identifiability(fit, seed)
-    predictive = pd.DataFrame(rows, columns=["check", "observed", "simulated", "p", "passed"])
+    doubts += [note for note in fit._record["notes"] if note.startswith("Process and observation error")]
     conflicts, quarrels = disagreement(fit, seed, progress)
     rank = fit.record.get("rank")
     return Check(

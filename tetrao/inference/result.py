@@ -15,6 +15,7 @@ from tetrao.base.display import Shown, figure
 from tetrao.base.draws import holds_hunting, select
 from tetrao.base.errors import InputError, number, unknown
 from tetrao.base.files import PathLike
+from tetrao.data.series import ZEROS
 from tetrao.inference import intervals
 from tetrao.inference.convergence import Convergence
 from tetrao.models.base import Model, Quantity, Role, Values, some_draws
@@ -62,6 +63,20 @@ class Fit(Shown):
             if name in dataset.data_vars:
                 variable.attrs = variable.attrs | self._about(str(name))
         return dataset
+
+    @cached_property
+    def _doubts(self) -> str:
+        """What a forecast from this fit must repeat: its failed predictive checks, and suspect counts."""
+        from tetrao.inference.checks import predictive_checks
+
+        if (
+            self._record["model"] not in ("counts", "black-grouse", "partridge", "integrated")
+            or not self.converged
+        ):
+            return ""
+        findings = predictive_checks(self, 0)[2]
+        zeros = [note for note in self._record["notes"] if note.startswith(ZEROS)]
+        return " ".join([*zeros, *["The fit failed a check."] * bool(findings), *findings])
 
     def _about(self, name: str) -> dict[str, Any]:
         """This goes with the draws, so that a population keeps them joint and can refuse a bad fit."""

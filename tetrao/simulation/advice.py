@@ -1,7 +1,7 @@
 """How many can we shoot this autumn?"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -175,8 +175,13 @@ def advise(
             [policy(quota) for quota in shown]
         )["risk"]
     result = forecast(population, policy(safe), plan, cores, warnings=warnings)
+    answer = _in_words(result, safe, limit, seasons, Estimate(rows[0]["risk"], rows[0]["risk_error"]))
+    if safe and not seasons:
+        # A quota that is safe over the horizon may still be running the stock down.
+        longer = forecast(population, policy(safe), replace(plan, years=2 * plan.years), cores, keep=False)
+        answer += f" Kept up for {2 * plan.years} years, the chance would be {percent(longer.risk())}."
     return Advice(
-        _in_words(result, safe, limit, seasons, Estimate(rows[0]["risk"], rows[0]["risk_error"])),
+        answer + " Ask again after each new count." * bool(safe),
         table,
         safe,
         result,
@@ -204,7 +209,7 @@ def _in_words(result: Forecast, quota: int, limit: float, seasons: int | None, u
         f"The largest safe quota is {quota:,} {population._quarry}{where}. If it is taken {taken}, "
         f"{chance} is "
         f"{percent(result.risk())}, against a limit of {percent(limit)} and {percent(unhunted)} with no "
-        "hunting. Ask again after each new count."
+        "hunting."
     )
 
 

@@ -30,7 +30,7 @@ class CountedPopulation(Population):
         Parameter("b", 0.0, "fall in log growth with density", -math.inf),
         Parameter("delayed_b", 0.0, "fall in log growth with the density a year before", -math.inf),
         Parameter("process_sd", None, "SD of log growth between years"),
-        Parameter("initial", None, "number at the first count"),
+        Parameter("initial", None, "number at the start of the forecast"),
         Parameter("previous", 0.0, "number left the year before (0: as now)"),
         Parameter("scale", 1.0, "number that makes one unit of density", 1e-12),
         Parameter("capacity", counted_kernel.LARGEST, "ceiling"),

@@ -208,7 +208,7 @@ class Forecast(Shown):
             )
         found["harvest_sd"] = (f"SD of the bag between years, {population._quarry_unit}", self.harvest_sd)
         found["harvest_cv"] = ("SD of the bag as a share of its mean", self.harvest_cv)
-        found["closed_seasons"] = ("chance that a season is closed", self.closed_seasons)
+        found["closed_seasons"] = ("chance of a season with no bag", self.closed_seasons)
         if self._plan.below:
             found["risk"] = (
                 f"chance of ever falling below {figure(self._plan.below)} "

@@ -24,7 +24,8 @@ def _fan(panel: Any, forecast: Forecast, series: str, label: str) -> None:
     panel.plot(years, paths[middling], color="black", linewidth=0.7, alpha=0.7, label="one possible future")
     if series == "spring" and forecast._plan.below:
         panel.axhline(forecast._plan.below, color=RED, linestyle="--", linewidth=1, label="danger level")
-    panel.set(xlabel="Years from now", ylabel=label, ylim=(0, None))
+    first = forecast.population._first_year
+    panel.set(xlabel=f"Years after {first}" if first else "Years from now", ylabel=label, ylim=(0, None))
     plotting.whole_ticks(panel.xaxis)
 
 

@@ -31,6 +31,8 @@ class Posterior(Protocol):
     def converged(self) -> bool: ...
     @property
     def verdict(self) -> str: ...
+    @property
+    def _doubts(self) -> str: ...
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,7 @@ def fitted(fit: Posterior, values: Array, what: str) -> Source:
         f"{what} of the {record['model']} fit to {record['source'].replace(chr(92), '/').rsplit('/', 1)[-1]}"
     )
     verdict = "" if fit.verdict.startswith("The fit converged") else fit.verdict
+    verdict = f"{verdict} {fit._doubts}".strip()
     return Source(
         np.asarray(values, dtype=float).ravel(), origin, record["identity"], True, fit.converged, verdict
     )

@@ -157,7 +157,7 @@ def predictive(model: "Counts", values: Values, rng: np.random.Generator) -> Pre
     add(
         "worst year",
         lambda r: -r.min((1, 2)),
-        "the worst year was worse than the model allows, so risks are understated",
+        "the worst year was worse than the model allows, so look for a wrong count or a disaster",
     )
     add(
         "autocorrelation",
