@@ -7,7 +7,7 @@ from support import assert_tape_matches_pymc
 import tetrao
 from tetrao import InputError
 from tetrao.base.distributions import FAMILIES
-from tetrao.inference.convergence import Convergence, diagnose
+from tetrao.inference.convergence import Convergence, diagnose, strays
 from tetrao.models.base import Quantity
 
 PRIORS = """Normal(1,2) StudentT(4,1,2) Logistic(1,2) HalfNormal(2) Exponential(2)
@@ -54,6 +54,12 @@ def test_verdicts(offset, divergent, words):
     chains = np.random.default_rng(0).normal(size=(4, 1000)) + np.array([[offset], [0], [0], [0]])
     tables = diagnose({"x": chains.ravel()}, {"x": Quantity("x", "")}, 4)
     assert words in Convergence.of(tables, np.arange(4000) < divergent).verdict()
+
+
+def test_a_stuck_chain_is_a_stray_and_a_rival_mode_is_not():
+    log_density = -np.random.default_rng(0).chisquare(30, (4, 500)) / 2
+    assert strays(log_density - np.array([[0], [15], [0], [0]])) == 0
+    assert strays(log_density - np.array([[0], [500], [0], [1e9]])) == 2
 
 
 def test_save_and_load(grouse_fit, tmp_path):

@@ -115,3 +115,9 @@ class Convergence:
         return {
             name: getattr(self, name) for name in ("min_ess_bulk", "min_ess_tail", "max_rhat", "divergences")
         }
+
+
+def strays(log_density: Array) -> int:
+    """How many chains sit where there is next to no posterior. A rival mode of like height is no stray."""
+    best = log_density[log_density.mean(1).argmax()]
+    return int((log_density.max(1) < best.mean() - 20 * max(best.std(), 1)).sum())

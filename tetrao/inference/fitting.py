@@ -11,6 +11,7 @@ import xarray as xr
 
 from tetrao.base import limits
 from tetrao.base.arrays import settle_seed
+from tetrao.base.display import plural
 from tetrao.base.errors import InputError, choose, number, whole
 from tetrao.base.parallel import core_count
 from tetrao.base.progress import say
@@ -130,6 +131,15 @@ def _sample(
         state = convergence.Convergence.of(tables, statistics["diverging"])
         if state.is_clean or firmer is None:
             break
+        if strays := convergence.strays(statistics["logp"]):
+            settings = replace(settings, seed=settings.seed + 1)
+            notes.append(
+                f"{plural(strays, 'chain')} stuck far below the others in density, so the run was repeated "
+                "from new starts."
+            )
+            if progress:
+                say(notes[-1])
+            continue
         longer = 1 if replace(state, divergences=0).is_clean else 2
         target = (
             (firmer if firmer > settings.target_accept else round((4 + settings.target_accept) / 5, 4))

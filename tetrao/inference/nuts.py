@@ -30,15 +30,16 @@ class Settings:
 
 
 def _start_spread(density: Density) -> Array:
-    """How far each chain may start from the centre: widely, but never by many times the posterior's scale."""
+    """How far each chain may start from the centre: up to ten SDs of the posterior, and one of the prior."""
     spread = np.where(density.is_latent, 0.3, 1.0)
-    gradient = density.posterior.value_and_gradient(density.start)[1]
-    for i in np.flatnonzero(~density.is_latent):
-        moved = density.start.copy()
-        moved[i] += 1e-6
-        curvature = abs(density.posterior.value_and_gradient(moved)[1][i] - gradient[i]) / 1e-6
-        if curvature > 100:
-            spread[i] = 10 / np.sqrt(curvature)
+    for program, sds in ((density.posterior, 10), (density.prior, 1)):
+        gradient = program.value_and_gradient(density.start)[1]
+        for i in np.flatnonzero(~density.is_latent):
+            moved = density.start.copy()
+            moved[i] += 1e-6
+            curvature = abs(program.value_and_gradient(moved)[1][i] - gradient[i]) / 1e-6
+            if curvature * spread[i] ** 2 > sds**2:
+                spread[i] = sds / np.sqrt(curvature)
     return spread
 
 
