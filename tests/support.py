@@ -52,7 +52,8 @@ def assert_tape_matches_pymc(model):
     import pytensor
 
     built, density = model.build(), trace(model)
-    logp = built.logp()
+    # Added one by one, since Python mode takes at most 32 operands.
+    logp = sum(term.sum() for term in built.logp(sum=False))
     has_loop = model.kind in ("counts", "integrated")
     outputs = [logp, *([] if has_loop else pytensor.grad(logp, built.value_vars))]
     compiled = pytensor.function(built.value_vars, outputs, mode="FAST_COMPILE")

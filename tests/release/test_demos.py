@@ -2,9 +2,11 @@
 
 import html
 import re
+import shutil
 
 import pytest
 
+from tetrao import example
 from tetrao.study.demo import DEMOS, run_demo
 from tetrao.study.schema import read_study
 
@@ -12,8 +14,10 @@ QUICK = ("partridge", "red-grouse-rings")
 
 
 @pytest.mark.parametrize("name", DEMOS)
-def test_study_file_is_valid_and_labels_simulated_data(name):
-    study = read_study(DEMOS[name])
+def test_study_file_is_valid_and_labels_simulated_data(name, tmp_path):
+    for file in [DEMOS[name], *example("lombardy").parent.glob("*.*")]:
+        shutil.copy(file, tmp_path)
+    study = read_study(tmp_path / DEMOS[name].name)
     assert study.simulated == any("simulated" in file.name for m in study.models.values() for file in m.files)
 
 

@@ -6,7 +6,8 @@ from support import near
 
 import tetrao
 from tetrao import AgeStructured, Capercaillie, InputError, project
-from tetrao.simulation.ages import year_kernel
+from tetrao.simulation.ages import events_kernel
+from tetrao.simulation.random_kernel import LANES
 from tetrao.study.papers.capercaillie import BROADER
 
 PLAIN = {
@@ -176,12 +177,12 @@ def test_the_ceiling_removes_birds_at_random(keep):
     def thinned(keep):
         streams, pool, left = (
             np.arange(3).astype(np.uint64),
-            np.zeros((2, 3), np.int64),
+            np.zeros((3, 3 * LANES), np.int64),
             np.empty((20_000, 3), np.int64),
         )
         for i in range(len(left)):
             left[i] = np.array([20, 80, 200])
-            year_kernel._thin(streams, left[i], keep, pool)
+            events_kernel.thin(streams, left[i], keep, pool, np.empty(3))
         return left
 
     left, law = thinned(keep), stats.hypergeom(300, 80, keep)

@@ -65,7 +65,7 @@ def normal(streams: Array, which: int) -> float:
 
 
 @inlined
-def _digits(p: float) -> int:
+def _digits(p: float) -> Any:
     return np.int64(U(np.int64(p * 2.0**63)) << U(1))
 
 

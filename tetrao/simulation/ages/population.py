@@ -10,7 +10,7 @@ import numpy as np
 from tetrao.base.arrays import Array
 from tetrao.base.errors import InputError, choose, listing, number, whole
 from tetrao.base.vocabulary import TimeUnit, sex_of
-from tetrao.simulation.ages import year_kernel
+from tetrao.simulation.ages import columns_kernel, year_kernel
 from tetrao.simulation.ages.parameters import BY_AGE, BY_WEATHER, CAPERCAILLIE, DECLARED, RAIN, SEXES
 from tetrao.simulation.population import Population
 from tetrao.simulation.random_kernel import alias_table
@@ -292,7 +292,7 @@ class AgeStructured(Population):
             _in_turn(start.ravel()),
             *self._switches,
         )
-        rates = np.column_stack([drawn[name] for name in year_kernel.COLUMNS])
+        rates = np.column_stack([drawn[name] for name in columns_kernel.COLUMNS])
         year_kernel.simulate(rates, *self._schedules(drawn), shape, rule, keys, paths)
 
     def _listed(self) -> list[Parameter]:
