@@ -171,13 +171,13 @@ def test_dispersal_rescues_patches():
     assert risks[0] > risks[1] + 0.2
 
 
-@pytest.mark.parametrize("keep", [1, 30, 150, 295])
+@pytest.mark.parametrize("keep", [1, 30, 150, 220, 295])
 def test_the_ceiling_removes_birds_at_random(keep):
     @numba.njit
     def thinned(keep):
         streams, pool, left = (
             np.arange(3).astype(np.uint64),
-            np.zeros((3, 3 * LANES), np.int64),
+            np.zeros((3, 4 * LANES), np.int64),
             np.empty((20_000, 3), np.int64),
         )
         for i in range(len(left)):

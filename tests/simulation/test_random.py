@@ -41,7 +41,7 @@ def side_by_side(birds, chances):
     streams, keys, lanes = (
         np.empty(3, np.uint64),
         np.arange(3).astype(np.uint64),
-        np.empty(3 * k.LANES, np.int64),
+        np.empty(4 * k.LANES, np.int64),
     )
     out = np.empty((DRAWS, len(birds)), np.int64)
     for i in range(DRAWS):

@@ -21,7 +21,7 @@ WEATHER, FATE, HUNT = range(3)
 U = np.uint64
 GOLDEN = U(0x9E3779B97F4A7C15)
 # Tossing coins is the quickest binomial up to this many birds.
-MOST_TOSSES = 1024
+MOST_TOSSES = 300
 LANES = 24
 
 
@@ -141,32 +141,55 @@ def _down_to_a_word(streams: Array, n: int, p: float) -> tuple[int, int, int]:
 def binomials(streams: Array, birds: Array, chances: Array, out: Array, lanes: Array) -> None:
     """A draw for each class. Their coins are tossed side by side, which the processor does as vectors.
 
-    `out` may be `birds`. `lanes` is room for 3 × LANES integers.
+    `out` may be `birds`. `lanes` is room for 4 × LANES integers.
     """
     for first in range(0, len(birds), LANES):
         used = min(LANES, len(birds) - first)
-        for j in range(LANES):
-            lanes[j] = lanes[2 * LANES + j] = 0
         for j in range(used):
             n, p = birds[U(first + j)], chances[U(first + j)]
             if n < 64 and 0.0 < p < 1.0:
-                lanes[U(j)], lanes[U(LANES + j)] = n, _digits(p)
+                lanes[U(j)], lanes[U(LANES + j)], lanes[U(2 * LANES + j)] = n, _digits(p), 0
             else:
                 lanes[U(j)], lanes[U(LANES + j)], lanes[U(2 * LANES + j)] = _down_to_a_word(streams, n, p)
-        undecided, state = 1, streams[FATE]
-        while undecided:
-            undecided = 0
-            for j in range(LANES):
-                n, word = lanes[j], _mix(state + U(j + 1) * GOLDEN)
-                zeros = _count_ones(word >> U(1) >> U(63 - n))
-                n, lanes[LANES + j], lanes[2 * LANES + j] = _settle(
-                    n, zeros, lanes[LANES + j], lanes[2 * LANES + j]
+        most, unused, state = 63, 0, streams[FATE]
+        while most:
+            # A word of coins serves several rounds. No class has more birds undecided than `most`.
+            if most > unused:
+                for j in range(used):
+                    lanes[U(3 * LANES + j)] = _mix(state + U(j + 1) * GOLDEN)
+                unused, state = 64, state + U(LANES) * GOLDEN
+            spent, most = most, 0
+            for j in range(used):
+                n, word = lanes[U(j)], U(lanes[U(3 * LANES + j)])
+                zeros = _count_ones(word & ((U(1) << U(n)) - U(1)))
+                n, lanes[U(LANES + j)], lanes[U(2 * LANES + j)] = _settle(
+                    n, zeros, lanes[U(LANES + j)], lanes[U(2 * LANES + j)]
                 )
-                lanes[j], undecided = n, undecided | n
-            state += U(LANES) * GOLDEN
+                lanes[U(j)], lanes[U(3 * LANES + j)], most = n, word >> U(spent), most | n
+            unused -= spent
         streams[FATE] = state
         for j in range(used):
             out[U(first + j)] = lanes[U(2 * LANES + j)]
+
+
+@helper
+def picks(streams: Array, birds: Array, classes: int, wanted: int, picked: Array, ends: Array) -> None:
+    """Birds taken at random, one by one. `ends` is room for `classes` integers.
+
+    A pick shortens every running total that it falls under, which needs no branch.
+    """
+    total, state = 0, streams[FATE]
+    for j in range(classes):
+        total += birds[U(j)]
+        ends[U(j)] = total
+    for left in range(total, total - wanted, -1):
+        state += GOLDEN
+        pick = int(np.int64(_mix(state) >> U(12)) * 2.0**-52 * left)
+        for j in range(U(classes)):
+            ends[j] -= pick < ends[j]
+    streams[FATE] = state
+    for j in range(classes):
+        picked[U(j)] = birds[U(j)] - ends[U(j)] + (ends[U(j - 1)] if j else 0)
 
 
 def alias_table(chances: Array) -> Array:

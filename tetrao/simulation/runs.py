@@ -125,22 +125,24 @@ def run(
     show: Callable[[float], None] | None = None,
 ) -> Outcome:
     kept_blocks = max(KEPT_YEARS // (plan.block * plan.years), 1) if keep else 0
+    kept = np.empty((len(population._series), min(kept_blocks * plan.block, plan.replicates), plan.years + 1))
 
-    def block(index: int) -> Outcome:
+    def block(index: int) -> tuple[dict[str, Array], Array | None]:
         drawn, stretch, keys = draw_block(population, plan, index)
         stats, paths = simulate(population, drawn, rule, keys, plan)
-        return Outcome(stats, paths if index < kept_blocks else paths[:, :0].copy(), stretch)
+        if index < kept_blocks:
+            kept[:, index * plan.block : (index + 1) * plan.block] = paths
+        return stats, stretch
 
     stats: dict[str, Array] = {}
-    paths, stretches = [], []
-    for index, part in enumerate(on_threads(block, range(-(-plan.replicates // plan.block)), cores)):
-        stats = stats or {
-            name: np.empty(plan.replicates, values.dtype) for name, values in part.stats.items()
-        }
-        for name, values in part.stats.items():
+    stretches = []
+    for index, (part, stretch) in enumerate(
+        on_threads(block, range(-(-plan.replicates // plan.block)), cores)
+    ):
+        stats = stats or {name: np.empty(plan.replicates, values.dtype) for name, values in part.items()}
+        for name, values in part.items():
             stats[name][index * plan.block : index * plan.block + len(values)] = values
-        paths.append(part.paths)
-        stretches += [] if part.stretch is None else [part.stretch]
+        stretches += [] if stretch is None else [stretch]
         if show:
             show((index + 1) * plan.block)
-    return Outcome(stats, np.concatenate(paths, axis=1), np.concatenate(stretches) if stretches else None)
+    return Outcome(stats, kept, np.concatenate(stretches) if stretches else None)

@@ -17,12 +17,12 @@ from tetrao.simulation.harvest_kernel import (
 )
 from tetrao.simulation.random_kernel import (
     FATE,
-    MOST_TOSSES,
     WEATHER,
     binomial,
     binomials,
     from_table,
     normal,
+    picks,
     poisson,
     rounded,
     uniform,
@@ -33,6 +33,7 @@ MALE, FEMALE = 0, 1
 # A patch's year: its weather class, the factor on breeding, the noise in survival, and the factors on it.
 CLASS, BREEDING, ADULT_NOISE, CHICK_NOISE, ADULT_FACTOR, CHICK_FACTOR = range(6)
 MOST_BIRDS = 10**12
+FEW = 64  # birds that are quicker picked than sorted by coin
 
 
 @inlined
@@ -128,7 +129,7 @@ def lay_eggs(
             eggs += poisson(streams, nests * clutch[age] * breeding)
             continue
         laid = 0
-        for size in range(len(row) if nests > MOST_TOSSES else 0):
+        for size in range(len(row) if nests > 1000 else 0):
             these = binomial(streams, nests, row[size])
             nests, laid = nests - these, laid + these * size
         while nests:
@@ -153,15 +154,12 @@ def thin(streams: Array, birds: Array, keep: int, pool: Array, chances: Array) -
     for j in range(len(birds)):
         pool[0, j], birds[j] = birds[j], 0
     while 0 < keep < undecided:
-        if min(keep, undecided - keep) <= 12:  # few enough to pick one by one
+        if min(keep, undecided - keep) <= FEW:
             takes = keep < undecided - keep
-            for _ in range(keep if takes else undecided - keep):
-                pick, j = int(uniform(streams, FATE) * undecided), 0
-                while pick >= pool[0, j]:
-                    pick, j = pick - pool[0, j], j + 1
-                pool[0, j], birds[j], undecided = pool[0, j] - 1, birds[j] + takes, undecided - 1
-            keep = 0 if takes else undecided
-            break
+            picks(streams, pool[0], len(birds), keep if takes else undecided - keep, pool[1], pool[2])
+            for j in range(len(birds)):
+                birds[j] += pool[1, j] if takes else pool[0, j] - pool[1, j]
+            return
         for j in range(len(birds)):
             chances[j] = keep / undecided
         binomials(streams, pool[0, : len(birds)], chances, pool[1], pool[2])

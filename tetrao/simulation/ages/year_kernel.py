@@ -199,7 +199,10 @@ def simulate(
     streams, flat = np.empty(3, dtype=np.uint64), np.zeros(patches * 2 * ages, dtype=np.int64)
     birds, by_patch = flat.reshape(patches, 2, ages), flat.reshape(patches, 2 * ages)
     luck, crowding = np.zeros((patches, 6)), np.zeros(patches)
-    pool, work = np.zeros((3, max(2 * ages, patches, 3 * LANES)), dtype=np.int64), np.zeros((5, len(flat)))
+    pool, work = (
+        np.zeros((3, max(2 * ages, patches, 4 * LANES)), dtype=np.int64),
+        np.zeros((5, len(flat))),
+    )
     for i in range(len(rates)):
         _replicate(
             streams,
