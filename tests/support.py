@@ -52,10 +52,10 @@ def assert_tape_matches_pymc(model):
     import pytensor
 
     built, density = model.build(), trace(model)
-    # Added one by one, since Python mode takes at most 32 operands.
-    logp = sum(term.sum() for term in built.logp(sum=False))
+    # One vector of terms, since Python mode adds at most 32 operands.
+    terms = pytensor.tensor.stack([term.sum() for term in built.logp(sum=False)])
     has_loop = model.kind in ("counts", "integrated")
-    outputs = [logp, *([] if has_loop else pytensor.grad(logp, built.value_vars))]
+    outputs = [terms, *([] if has_loop else pytensor.grad(terms.sum(), built.value_vars))]
     compiled = pytensor.function(built.value_vars, outputs, mode="FAST_COMPILE")
     shapes = list(
         map(tuple, pytensor.function([], [rv.shape for rv in built.free_RVs], mode="FAST_COMPILE")())
@@ -64,7 +64,8 @@ def assert_tape_matches_pymc(model):
     def reference(point):
         parts = np.split(point, np.cumsum([np.prod(shape, dtype=int) for shape in shapes])[:-1])
         with np.errstate(all="ignore"):
-            return compiled(*(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)))
+            values, *gradient = compiled(*map(np.reshape, parts, shapes))
+        return values.sum(), *gradient
 
     steps = jitter(density, 8)
     for point in density.start + steps[:2]:
