@@ -6,6 +6,7 @@ from support import estimates, public, row
 
 import tetrao
 from tetrao import CJS, InputError, read_encounters
+from tetrao.inference import intervals
 
 SEX = {"sex": ["M", "F"]}
 WEATHER = {"flood": [0, 1, 1, 0, 0, 0], "cold": [-2.3, -0.4, -1.2, -4.2, -3.0, -2.8]}
@@ -237,6 +238,27 @@ def test_probabilities_of_exactly_0_and_1():
     for impossible in ([0.0, 0.5], [0.5, 0.0], [1.0, 1.0], [np.nan, 0.5]):
         value, gradient = layout.value_and_gradient(impossible)
         assert value == -np.inf and np.isfinite(gradient).all()
+
+
+def test_survival_at_its_bound_is_flagged_though_recoveries_keep_it_under_one():
+    plan = tetrao.releases([300] * 5, model="movement")
+    fixed = {"psi": 0.3}
+    data = tetrao.Movement(plan, fixed=fixed).simulate({"S": 0.9499, "f": 0.05, "p": 0.4}, seed=1)
+    # Told that more birds leave than did, the model wants a survival above 1 − f.
+    fit = tetrao.fit(tetrao.Movement(data, fixed={"psi": 0.5}), method="mle")
+    assert row(fit, "S").estimate == pytest.approx(1 - row(fit, "f").estimate)
+    assert "boundary" in row(fit, "S").note and np.isnan(row(fit, "S").lower) and not row(fit, "f").note
+    assert "boundary" in fit.predict("S", {}).note[0] and "far too small" in str(fit)
+
+
+@pytest.mark.parametrize("logit", [-900, -40, 40, 900])
+@pytest.mark.parametrize("name", ["S", "psi"])
+def test_an_estimate_that_ran_far_off_is_on_a_boundary_and_not_fixed(name, logit):
+    model = tetrao.Multistate(birds("AB0", "BAA", "A0B", "BB0", model="multistate"))
+    values = {p.coefficients: np.full((3, len(p.design.columns)), float(logit)) for p in model._predictors}
+    points = model._derive(values)[name].reshape(3, -1)
+    found = intervals.of_maximum(points[:, ~np.isnan(points[0])], 1, "probability", 0.95)
+    assert set(found["note"]) == {intervals.BOUNDARY}
 
 
 def test_two_hundred_occasions_do_not_underflow():

@@ -17,7 +17,7 @@ from tetrao.base.parallel import core_count
 from tetrao.base.progress import say
 from tetrao.base.version import __version__
 from tetrao.data.storage import fingerprint
-from tetrao.inference import convergence, redundancy
+from tetrao.inference import convergence, intervals, redundancy
 from tetrao.inference.result import Fit
 from tetrao.models.base import Model, Values
 from tetrao.models.labelled import labelled
@@ -75,7 +75,10 @@ def fit(
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "versions": {"tetrao": __version__, **{n: version(n) for n in ("pymc", "nutpie", "numba", "numpy")}},
     }
-    return Fit(tree, record, model)
+    result = Fit(tree, record, model)
+    if method == "mle" and (result.summary()["note"] == intervals.BOUNDARY).any():
+        record["notes"].append(intervals.TAKEN_AS_KNOWN)
+    return result
 
 
 def trace(model: Model) -> Any:

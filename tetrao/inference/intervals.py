@@ -10,6 +10,10 @@ STEP = 1e-4  # of a standard error, between the points kept about a maximum
 CONFOUNDED = "confounded: the data cannot tell it apart from other parameters"
 BOUNDARY = "on a boundary: its standard error means nothing"
 FIXED = "fixed"
+TAKEN_AS_KNOWN = (
+    "The other standard errors take an estimate on a boundary as known, and may be far too small. The "
+    "method nuts allows for it."
+)
 
 
 def of_draws(draws: Array, level: float) -> dict[str, Array]:
@@ -28,8 +32,13 @@ def of_draws(draws: Array, level: float) -> dict[str, Array]:
     }
 
 
-def of_maximum(points: Array, axes: int, scale: str, level: float) -> dict[str, Array]:
-    """Delta-method errors, with intervals made on the link scale as in MARK."""
+def of_maximum(
+    points: Array, axes: int, scale: str, level: float, unscaled: Array | None = None
+) -> dict[str, Array]:
+    """Delta-method errors, with intervals made on the link scale as in MARK.
+
+    An estimate is also on a boundary if `unscaled`, one of its factors, is.
+    """
     estimate = points[0]
     sd = np.linalg.norm(points[1 : 1 + axes] - points[1 + axes : 1 + 2 * axes], axis=0) / (2 * STEP)
     ahead, behind = np.split(points[1 + 2 * axes :], 2)
@@ -48,6 +57,12 @@ def of_maximum(points: Array, axes: int, scale: str, level: float) -> dict[str, 
             lower, upper = estimate - reach, estimate + reach
     is_fixed = points.min(0) == points.max(0)
     boundary = (reach > 40) if scale != "real" else np.zeros(len(sd), dtype=bool)
+    if scale == "probability":
+        # So far out, the steps about the maximum no longer move the estimate.
+        boundary |= (unit > 0) & (unit < 1e-9)
+    if unscaled is not None:
+        boundary |= of_maximum(unscaled, axes, scale, level)["note"] == BOUNDARY
+    is_fixed &= ~boundary
     note = np.select([is_fixed, confounded, boundary], [FIXED, CONFOUNDED, BOUNDARY], "")
     blank = np.where(~is_fixed & (confounded | boundary), np.nan, 1.0)
     return {

@@ -145,7 +145,9 @@ class Fit(Shown):
             return xr.DataArray(
                 values.reshape(shape), coords, ("chain", "draw", "row"), name, self._about(name)
             )
-        table = pd.DataFrame(self._intervals(values, quantity.scale, level))
+        twin = self.model._unscaled() if self._is_mle else None
+        unscaled = twin._predict(self._values, name, at, None)[2] if twin else None
+        table = pd.DataFrame(self._intervals(values, quantity.scale, level, unscaled))
         return pd.concat([rows.reset_index(drop=True), table], axis=1)
 
     def expected(self, *, level: float = 0.95) -> pd.DataFrame:
@@ -222,14 +224,18 @@ class Fit(Shown):
         }
         return Quantity(name, array.attrs["meaning"], array.attrs["scale"], levels, array.attrs["role"])
 
-    def _intervals(self, values: Array, scale: str, level: float) -> dict[str, Array]:
+    def _intervals(
+        self, values: Array, scale: str, level: float, unscaled: Array | None = None
+    ) -> dict[str, Array]:
         number("level", level, 0.01, 0.9999)
         if self._is_mle:
-            return intervals.of_maximum(values, self._record["likelihood"]["axes"], scale, level)
+            return intervals.of_maximum(values, self._record["likelihood"]["axes"], scale, level, unscaled)
         return intervals.of_draws(values, level)
 
     def _summary(self, role: Role, level: float = 0.95) -> pd.DataFrame:
         tables = []
+        twin = self.model._unscaled() if self._is_mle else None
+        factors = twin._derive(self._values) if twin else {}
         for name, values in self._values.items():
             quantity = self._quantity(name)
             if quantity.role != role:
@@ -239,7 +245,8 @@ class Fit(Shown):
             table = pd.DataFrame(
                 {"parameter": name, "at": list(itertools.compress(places(quantity.levels), exists))}
             )
-            table = table.assign(**self._intervals(flat[:, exists], quantity.scale, level))
+            unscaled = factors[name].reshape(flat.shape)[:, exists] if name in factors else None
+            table = table.assign(**self._intervals(flat[:, exists], quantity.scale, level, unscaled))
             if not self._is_mle:
                 rhat, ess, _ = self._tree["diagnostics"][name].to_numpy().reshape(3, -1)[:, exists]
                 table.insert(6, "ess", ess.round())

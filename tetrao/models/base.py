@@ -248,6 +248,10 @@ class Model(Shown, ABC):
         """Plain facts that a projection needs besides the draws."""
         return {}
 
+    def _unscaled(self) -> "Model | None":
+        """A twin that reports each rate as its formula gives it, if scaling would hide a boundary."""
+        return None
+
     def _findings(self, values: Values) -> list[str]:
         """Things to tell the user about this fit."""
         return []

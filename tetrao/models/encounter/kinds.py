@@ -1,5 +1,6 @@
 """The ringing models, each as one interval in a bird's life. Parameters are named as in program MARK."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Unpack
@@ -235,6 +236,7 @@ class Movement(_WithPlaces):
     """
 
     kind, _title, _formula_names = "movement", "Movement model", ("S", "f", "p", "psi")
+    _scales_survival = True
 
     def __init__(
         self,
@@ -301,10 +303,15 @@ class Movement(_WithPlaces):
         strict: bool = False,
     ) -> Array:
         natural = super()._natural(name, values, frame, rng, strict)
-        if name != "S":
+        if name != "S" or not self._scales_survival:
             return natural
         is_free = np.isnan(self._rates["S"].fixed_values(frame))
         return natural * (1 - is_free * super()._natural("f", values, frame, rng, strict))
+
+    def _unscaled(self) -> "Movement":
+        twin = copy.copy(self)
+        twin._scales_survival = False
+        return twin
 
     def _linked_truth(self, name: str, given: Values) -> Array:
         if name != "S":

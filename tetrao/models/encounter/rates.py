@@ -18,6 +18,8 @@ from tetrao.models.components.predictor import Defaults, Predictor
 from tetrao.models.components.priors import Priors
 from tetrao.models.encounter.variables import Variables
 
+EDGE = 1e-14  # only a fixed rate is exactly 0 or 1, so that one on a boundary can be told from it
+
 
 @dataclass(frozen=True)
 class RateKind:
@@ -170,7 +172,7 @@ class Rate:
         """The probability on each row, by draw. For movement, a row whose `to` is its `state` is staying."""
         if not self.moves:
             fixed, linear = self._linear(values, frame, rng, strict)
-            return np.where(np.isnan(fixed), expit(linear), fixed)
+            return np.where(np.isnan(fixed), np.clip(expit(linear), EDGE, 1 - EDGE), fixed)
         count = len(self.states)
         wide = frame.iloc[np.repeat(np.arange(len(frame)), count)].assign(to=np.tile(self.states, len(frame)))
         origin, asked = (
@@ -183,7 +185,11 @@ class Rate:
         given = np.zeros(len(wide))
         given[leaves] = np.nan_to_num(fixed)
         by_row, set_shares = odds.reshape(len(odds), -1, count), given.reshape(-1, count)
-        shares = set_shares + (1 - set_shares.sum(1, keepdims=True)) * by_row / by_row.sum(2, keepdims=True)
+        is_free = np.ones((len(frame), count), dtype=bool)
+        is_free.flat[leaves] = np.isnan(fixed)
+        edge = EDGE * (is_free & (is_free.sum(1, keepdims=True) > 1))
+        free = np.clip(by_row / by_row.sum(2, keepdims=True), edge, 1 - edge)
+        shares = set_shares + (1 - set_shares.sum(1, keepdims=True)) * free
         return shares[:, np.arange(len(frame)), asked]
 
     def _linear(
