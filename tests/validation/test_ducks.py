@@ -57,10 +57,8 @@ def study(size, method, datasets=100, priors=None):
     table = table.join(
         rows.groupby("parameter").agg(estimable=("estimable", "mean"), bias_of_all=("bias", "mean"))
     )
-    print(
-        f"\n{size}, {method}, {priors}: {sum(ringed.values()):,.0f} birds, {rows.converged.mean():.0%} converged"
-    )
-    print(table.round(4))
+    print(f"\n{size}, {method}, {priors}: {sum(ringed.values()):,.0f} birds\n{table.round(4)}")
+    print(f"{rows.converged.mean():.0%} converged")
     assert 0.85 <= table.covered["p"] <= 0.95
     return table
 

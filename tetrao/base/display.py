@@ -22,7 +22,7 @@ def figure(value: Any, digits: int = 4) -> str:
     if not math.isfinite(number):
         return "" if math.isnan(number) else str(number)
     if number == round(number) and abs(number) < 1e12:
-        return f"{number:.0f}"
+        return f"{number + 0.0:.0f}"  # adding 0 drops the sign of −0
     if not 1e-5 <= abs(number) < 1e12:
         return f"{number:.{digits - 1}e}"
     decimals = min(7, max(0, digits - 1 - math.floor(math.log10(abs(number)))))
@@ -99,3 +99,16 @@ def worded(table: "pd.DataFrame", headings: Mapping[str, str], shares: Iterable[
 
 def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def levels_in_words(at: Mapping[str, str]) -> str:
+    """A level that is a word speaks for itself. A number, a letter or a yes needs its variable's name."""
+    return ", ".join(map(_level_in_words, at, at.values()))
+
+
+def _level_in_words(name: str, level: str) -> str:
+    if name == "first" and level in ("0", "1"):
+        return "newly ringed" if level == "1" else "ringed earlier"
+    is_word = len(level) > 2 and level[0].isalpha() and level.lower() not in ("yes", "true", "false", "none")
+    is_bare = name in ("term", "level") or (is_word and name not in ("state", "to", "cohort"))
+    return level if is_bare else f"{name.replace('_', ' ')} {level}"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tetrao.base.display import Shown
+from tetrao.base.display import Shown, sentence
 from tetrao.inference.result import Fit
 from tetrao.models.base import Discrepancy, Predictive, some_draws
 
@@ -85,7 +85,8 @@ def predictive_checks(fit: Fit, seed: int) -> tuple[Predictive, pd.DataFrame, li
             (test.name, float(np.mean(test.observed)), float(np.mean(test.replicated)), p, not meaning)
         )
         if meaning:
-            findings.append(f"{meaning[0].upper()}{meaning[1:]} ({test.name}, p = {p:.3f}).")
+            chance = f"p = {p:.3f}" if 0 < p < 1 else f"beyond all {REPLICATES} simulated data sets"
+            findings.append(f"{sentence(meaning)} ({test.name}, {chance}).")
     return replicates, pd.DataFrame(rows, columns=["check", "observed", "simulated", "p", "passed"]), findings
 
 

@@ -183,5 +183,7 @@ def compare(
     close = table["name"][1:][
         (table["difference"] < (2 if first._is_mle else np.maximum(2 * table["error"], 4)))[1:]
     ]
-    verdict = f", but the data do not clearly favour it over {listing(close)}." if len(close) else "."
+    verdict = (
+        f", but the data do not clearly favour it over {listing(map(repr, close))}." if len(close) else "."
+    )
     return Comparison(" ".join([f"'{table['name'][0]}' predicts best{verdict}", *notes]), table)

@@ -15,6 +15,12 @@ PRIOR_DRAWS = 1000
 WEAK_OVERLAP, MOSTLY_PRIOR = 0.35, 0.6
 # The shift in posterior SDs, were the prior to count double.
 SENSITIVE = 0.3
+WARNINGS = {
+    "confounded": "The data cannot tell these apart from other parameters, so do not report them",
+    "on a boundary": "These estimates lie on a boundary, usually for want of data",
+    "mostly prior": "The data say little about these, whose estimates mostly repeat the prior",
+    "leans on the prior": "These estimates would move under another prior",
+}
 
 
 def overlap(prior: Array, posterior: Array) -> float:
@@ -72,14 +78,8 @@ def identifiability(fit: Fit, seed: int) -> tuple[pd.DataFrame, list[str]]:
     }
     table["verdict"] = np.select(list(verdicts.values()), list(verdicts), "informed")
     table = table[summary["note"] != intervals.FIXED].reset_index(drop=True)
-    warnings = {
-        "confounded": "The data cannot tell these apart from other parameters, so do not report them",
-        "on a boundary": "These estimates lie on a boundary, usually for want of data",
-        "mostly prior": "The data say little about these, whose estimates mostly repeat the prior",
-        "leans on the prior": "These estimates would move under another prior",
-    }
     findings = []
-    for verdict, warning in warnings.items():
+    for verdict, warning in WARNINGS.items():
         chosen = table[table["verdict"] == verdict]
         if len(chosen):
             findings.append(f"{warning}: {listing(map(label, chosen['parameter'], chosen['at']), 8)}.")

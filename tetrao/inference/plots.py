@@ -1,5 +1,6 @@
 """Pictures of a fit and of its checks."""
 
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,15 +8,19 @@ import pandas as pd
 
 from tetrao.base import plotting
 from tetrao.base.display import figure as shown
-from tetrao.base.display import sentence
-from tetrao.base.plotting import BLUE, GREY, RED, panels, wrap
+from tetrao.base.display import levels_in_words, sentence
+from tetrao.base.plotting import BLUE, COLOURS, GREY, MARKERS, RED, panels, wrap
+from tetrao.inference import intervals
 from tetrao.inference.result import Fit
 from tetrao.models.base import Predictive, some_draws
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+type Levels = Mapping[str, Sequence[Any]]
+
 MOST_PANELS = 12
+MOST_LISTED = 10
 MOST_POINTS = 600
 
 
@@ -35,15 +40,55 @@ def fit_figure(fit: Fit) -> "Figure":
 
 
 def estimates_figure(fit: Fit) -> "Figure":
-    groups = list(fit.summary().groupby("parameter", sort=False))[:MOST_PANELS]
-    height = float(np.clip(1.1 + 0.22 * max(len(rows) for _, rows in groups), 1.5, 3.8))
-    with panels(len(groups), columns=2, height=height) as (figure, axes):
-        for panel, (name, rows) in zip(axes, groups, strict=True):
-            labels = [", ".join(f"{k} {v}" for k, v in at.items()) or "all" for at in rows["at"]]
-            plotting.intervals(panel, labels, rows["estimate"], rows["lower"], rows["upper"])
-            panel.set_xlabel(wrap(sentence(fit._quantity(str(name)).meaning), 38))
-            panel.locator_params(axis="x", nbins=4)
+    summary = fit.summary()
+    usable = summary[~summary["note"].isin([intervals.CONFOUNDED, intervals.FIXED])]
+    views = [
+        (fit._quantity(str(name)), *view)
+        for name, rows in (usable if len(usable) else summary).groupby("parameter", sort=False)
+        for view in _views(rows, fit._quantity(str(name)).levels)
+    ][:MOST_PANELS]
+    most = max(len(rows) if along is None else 6 for _, _, rows, along, _ in views)
+    with panels(len(views), columns=2, height=max(1.1 + 0.22 * most, 1.5)) as (figure, axes):
+        for panel, (quantity, title, rows, along, series) in zip(axes, views, strict=True):
+            if along is None:
+                labels = [levels_in_words(at) or "all" for at in rows["at"]]
+                plotting.intervals(panel, labels, rows["estimate"], rows["lower"], rows["upper"])
+                panel.set_xlabel(wrap(sentence(quantity.meaning), 26))
+                panel.locator_params(axis="x", nbins=4)
+            else:
+                _side_by_side(panel, rows, quantity.levels, along, series)
+                panel.set_title(wrap(sentence(quantity.meaning) + f", {title}" * bool(title), 44))
     return figure
+
+
+def _views(rows: pd.DataFrame, levels: Levels) -> list[tuple[str, pd.DataFrame, str | None, str | None]]:
+    """A panel's title and rows. Too many to list are set along one dimension, and coloured by another."""
+    if len(rows) <= MOST_LISTED:
+        return [("", rows, None, None)]
+    along, *others = sorted(levels, key=lambda name: -len(levels[name]))
+    series = next((name for name in others if len(levels[name]) <= len(COLOURS)), None)
+    titles = [levels_in_words({name: at[name] for name in others if name != series}) for at in rows["at"]]
+    return [(str(title), part, along, series) for title, part in rows.groupby(np.array(titles), sort=False)]
+
+
+def _side_by_side(panel: Any, rows: pd.DataFrame, levels: Levels, along: str, series: str | None) -> None:
+    labels, groups = ([str(level) for level in levels[name]] if name else [""] for name in (along, series))
+    for i, (group, colour, marker) in enumerate(zip(groups, COLOURS, MARKERS, strict=False)):
+        own = rows[[at.get(series, "") == group for at in rows["at"]]]
+        x = np.array([labels.index(at[along]) for at in own["at"]]) + 0.5 * ((i + 0.5) / len(groups) - 0.5)
+        panel.vlines(x, own["lower"], own["upper"], color=colour)
+        label = levels_in_words({series: group}) if series and len(own) else None
+        panel.plot(x, own["estimate"], marker, color=colour, markersize=4, label=label)
+    every = -(-len(labels) * (max(map(len, labels)) + 1) // 48)
+    panel.set_xticks(range(0, len(labels), every), labels[::every], fontsize=8)
+    panel.set(xlabel=sentence(along.replace("_", " ")), xlim=(-0.5, len(labels) - 0.5))
+    if series:
+        low, high = panel.get_ylim()
+        panel.set_yticks([tick for tick in panel.get_yticks() if low <= tick <= high])
+        panel.set_ylim(low, high + 0.2 * (high - low) * -(-len(groups) // 3))
+        panel.legend(
+            loc="upper center", ncols=3, fontsize=7.5, handletextpad=0, columnspacing=0.6, borderpad=0
+        )
 
 
 def _observed_against_predicted(panel: Any, title: str, observed: Any, replicated: Any) -> None:

@@ -13,8 +13,6 @@ from tetrao.base import display
 from tetrao.base.figure import png
 from tetrao.base.files import write_csv, write_text
 
-MOST_ROWS = 40
-
 
 @dataclass(frozen=True)
 class Text:
@@ -41,6 +39,7 @@ class Table:
     caption: str
     data: pd.DataFrame
     shown: pd.DataFrame | None = None
+    most_rows: int = 40
 
 
 type Block = Text | Bullets | Picture | Table
@@ -58,12 +57,12 @@ def _for_page(block: Block) -> dict[str, Any]:
             return {"image": base64.b64encode(png(block.figure, 150)).decode(), "caption": block.caption}
         case Table():
             shown = block.shown if block.shown is not None else pd.DataFrame()
-            header, rows, numeric = display.cells(shown.head(MOST_ROWS), 3)
+            header, rows, numeric = display.cells(shown.head(block.most_rows), 3)
             right = [
                 n or all(re.fullmatch(r"(under |over )?[-\d.]*%?", row[i]) for row in rows)
                 for i, n in enumerate(numeric)
             ]
-            more = max(len(shown) - MOST_ROWS, 0)
+            more = max(len(shown) - block.most_rows, 0)
             return {
                 "file": f"{block.name}.csv",
                 "caption": block.caption,

@@ -2,8 +2,10 @@
 
 import pandas as pd
 
-from tetrao.base.display import figure, sentence, worded
+from tetrao.base.display import figure, levels_in_words, sentence, worded
 from tetrao.inference.checks import Check
+from tetrao.inference.identifiability import WARNINGS, label
+from tetrao.inference.intervals import CONFOUNDED
 from tetrao.inference.result import Fit
 from tetrao.report.document import Block, Bullets, Picture, Table, Text
 
@@ -17,16 +19,9 @@ ESTIMATES = {
 }
 
 
-def levels(at: dict[str, str]) -> str:
-    return ", ".join(
-        level if name in ("term", "level") else f"{name.replace('_', ' ')} {level}"
-        for name, level in at.items()
-    )
-
-
 def _readable(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
     what = [sentence(fit._quantity(name).meaning) for name in table["parameter"]]
-    return table.assign(what=what, where=[levels(at) for at in table["at"]])
+    return table.assign(what=what, where=[levels_in_words(at) for at in table["at"]])
 
 
 def fit_blocks(name: str, fit: Fit) -> list[Block]:
@@ -37,13 +32,27 @@ def fit_blocks(name: str, fit: Fit) -> list[Block]:
         Text(fit.model._heading(), "formula"),
         Picture(
             fit.plot(),
-            "What was fitted, with its uncertainty. The ranges are for the average, and not for single "
-            "years or birds.",
+            "What was fitted. The ranges show doubt about the estimates, and not the scatter of the data."
+            + " Confounded estimates are left out." * bool((summary["note"] == CONFOUNDED).any()),
         ),
-        Table(f"{name}-estimates", kind, summary, shown),
+        Table(f"{name}-estimates", kind, summary, shown, most_rows=120),
         Text(fit._likelihood_line() if fit._is_mle else ""),
         Bullets(fit.record["notes"]),
     ]
+
+
+def _by_meaning(fit: Fit, check: Check, finding: str) -> str:
+    """A warning about estimates, with what they mean in place of their names."""
+    table = check.identifiability
+    for verdict, warning in WARNINGS.items():
+        if finding.startswith(warning):
+            phrases = []
+            for name, rows in table[table["verdict"] == verdict].groupby("parameter", sort=False):
+                which = f"{len(rows)} of {(table['parameter'] == name).sum()}"
+                which = levels_in_words(rows["at"].iloc[0]) if len(rows) == 1 else which
+                phrases.append(fit._quantity(str(name)).meaning + f" ({which})" * bool(which))
+            return f"{warning}: {'; '.join(phrases)}."
+    return finding
 
 
 def check_blocks(name: str, fit: Fit, check: Check) -> list[Block]:
@@ -70,9 +79,10 @@ def check_blocks(name: str, fit: Fit, check: Check) -> list[Block]:
         check.disagreement,
         worded(check.disagreement, apart),
     )
+    findings = [_by_meaning(fit, check, finding) for finding in check.findings]
     return [
         Text(check.verdict, "" if check.converged else "warning"),
-        *([Text(finding, "warning") for finding in check.findings] or [Text(check._conclusion())]),
+        *([Text(finding, "warning") for finding in findings] or [Text(check._conclusion())]),
         Picture(
             check.plot(),
             "Data were simulated from the fit and compared with the real data. Points should lie near "
@@ -104,14 +114,20 @@ def prior_block(name: str, fit: Fit) -> list[Block]:
     if fit._is_mle:
         return []
     priors = fit.model._prior_table()
-    shown = worded(priors.assign(on=priors["on"].map(sentence)), {"on": "Quantity", "prior": "Prior"})
+    shown = worded(
+        priors.assign(on=priors["on"].str.replace("_", " ").map(sentence)),
+        {"on": "Quantity", "prior": "Prior"},
+    )
     return [Table(f"{name}-priors", f"Priors of the model '{name}'.", priors, shown)]
 
 
-def fit_in_words(name: str, fit: Fit) -> str:
+def fit_in_words(name: str, fit: Fit, check: Check) -> str:
     """The first few quantities, each as one estimate or as the span of its estimates."""
     phrases = []
     summary = fit.summary()
+    guesses = check.identifiability[check.identifiability["verdict"] == "mostly prior"]
+    guessed = set(map(label, guesses["parameter"], guesses["at"]))
+    summary = summary[[text not in guessed for text in map(label, summary["parameter"], summary["at"])]]
     for parameter, rows in list(summary[summary["note"] == ""].groupby("parameter", sort=False))[:4]:
         meaning, first = fit._quantity(str(parameter)).meaning, rows.iloc[0]
         if len(rows) == 1:

@@ -59,6 +59,9 @@ def risk_blocks(forecast: Forecast, at_estimates: Forecast | None, limit: float 
             "as if the estimates were exact": at_estimates,
         }
     table = pd.concat([result.risk_curve().assign(case=case) for case, result in curves.items()])
+    if not table["risk"].any():
+        never = f"No simulated future had the population {danger(forecast)}."
+        return [Text(never), Table("risk", "The risk by year:", table)]
     return [
         Text(
             uncertainty_in_words(forecast, at_estimates)
@@ -84,8 +87,14 @@ def uncertainty_in_words(forecast: Forecast, at_estimates: Forecast) -> str:
 def policy_table(
     name: str, caption: str, table: pd.DataFrame, population: Population, data: pd.DataFrame | None = None
 ) -> Table:
+    policies = [as_policy(text) for text in table["policy"]]
+    # A search gives all its policies the same errors, which are listed with the assumptions.
+    errors = [policy._errors_in_words() if data is None else "" for policy in policies]
     readable = table.assign(
-        words=[sentence(as_policy(text)._words(population)) for text in table["policy"]],
+        words=[
+            sentence(policy._words(population)) + f" ({text})" * bool(text)
+            for policy, text in zip(policies, errors, strict=True)
+        ],
         bag=table["mean_harvest"] * population._scale,
     )
     headings = {

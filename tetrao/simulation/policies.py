@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from tetrao.base.arrays import Array
-from tetrao.base.display import figure, percent
+from tetrao.base.display import figure, percent, plural
 from tetrao.base.errors import InputError, choose, listing, number, unknown, whole
 from tetrao.simulation import harvest_kernel as rule
 
@@ -56,9 +56,25 @@ class Policy(ABC):
     def _caveats(self) -> list[str]:
         errors = {"count_cv": "The count before each season", "bag_cv": "The bag, against its target,"}
         sizes = {what: getattr(self, name) for name, what in errors.items() if hasattr(self, name)}
-        return [
+        caveats = [
             f"{what} is {f'out by about {cv:.0%}' if cv else 'taken as exact'}." for what, cv in sizes.items()
         ]
+        if rate_sd := getattr(self, "rate_sd", 0):
+            caveats.append(f"The share shot varies between years, with an SD of {rate_sd:g}.")
+        if seasons := getattr(self, "seasons", None):
+            caveats.append(f"Hunting stops after {plural(seasons, 'season')}.")
+        return caveats
+
+    def _errors_in_words(self) -> str:
+        phrases = {
+            "count_cv": "count out by {:.0%}",
+            "bag_cv": "bag out by {:.0%}",
+            "rate_sd": "SD of the share {:g}",
+            "seasons": "until season {}",
+        }
+        return ", ".join(
+            text.format(size) for name, text in phrases.items() if (size := getattr(self, name, 0))
+        )
 
     def __repr__(self) -> str:
         """As the command line takes it."""

@@ -48,7 +48,7 @@ class Viability(Analysis):
         "error": "Monte Carlo error",
         "replicates": "Replicates",
     }
-    _shares = ("risk",)
+    _shares = ("risk", "error")
 
     def plot(self) -> "Figure":
         rows = self.table[self.table["risk"] > 0] if self.table["risk"].any() else self.table
@@ -302,10 +302,8 @@ def mvp(
             f"{figure(minimum, 3)} {unit} (95% from {ends})."
         )
         if name == "capacity":
-            answer += (
-                f" That is {figure(sizes[0], 3)} birds, or {figure(sizes[0] / density, 3)} km² at "
-                f"{density:g} birds per km²."
-            )
+            birds = f"{figure(sizes[0], 3)} birds, or " * (vary == "area")
+            answer += f" That is {birds}{figure(sizes[0] / density, 3)} km² at {density:g} birds per km²."
     if (
         name == "capacity"
         and not established

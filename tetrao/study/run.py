@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from tetrao.base.display import sentence
 from tetrao.base.files import PathLike, check_writable, digest, replacing_folder
 from tetrao.base.progress import say
 from tetrao.base.version import __version__
@@ -174,7 +175,7 @@ class Run:
                 compared["exact_risk"] = sweep(exact, list(compared["policy"]), **settings)["risk"]
         results.forecast = forecast
         results.answer.append(decided.answer if decided else forecast_pages.outcome_in_words(forecast))
-        if at_estimates:
+        if at_estimates and forecast.risk() + at_estimates.risk() > 0:
             results.answer.append(forecast_pages.uncertainty_in_words(forecast, at_estimates))
         results.warnings += forecast.notes
         policies = forecast_pages.search_blocks(search) if search else []
@@ -202,7 +203,7 @@ class Run:
             self._say(f"Checking '{name}'")
             check = result.check(seed=self.study.seed, progress=self.progress)
             heading: list[Block] = (
-                [Text(name.replace("_", " ").replace("-", " ").capitalize(), "heading")]
+                [Text(sentence(name.replace("_", " ").replace("-", " ")), "heading")]
                 if len(self.results.fits) > 1
                 else []
             )
@@ -214,10 +215,10 @@ class Run:
             elif check.findings:
                 count = "a warning" if len(check.findings) == 1 else f"{len(check.findings)} warnings"
                 self.results.warnings.append(
-                    f"The checks of the model '{name}' raised {count}. Read them before acting on this."
+                    f"The checks of the model '{name}' raised {count}. Read that section before acting."
                 )
             if not self.study.population:
-                self.results.answer.append(fit_pages.fit_in_words(name, result))
+                self.results.answer.append(fit_pages.fit_in_words(name, result, check))
         self._sections += [fitted, checked]
 
     def _provenance(self) -> Section:

@@ -37,10 +37,11 @@ def predictive(model: "Regression", values: Values, rng: np.random.Generator) ->
 
     is_continuous = family in ("gaussian", "lognormal")
     if is_continuous:
+        cure = ": try the lognormal family" * (family == "gaussian")
         of_residuals(
             "skew",
             lambda r: (r**3).mean(1),
-            "the residuals have a long upper tail: try the lognormal family",
+            f"the residuals have a long upper tail{cure}",
             "the residuals have a long lower tail",
         )
         of_residuals(
@@ -51,7 +52,7 @@ def predictive(model: "Regression", values: Values, rng: np.random.Generator) ->
         of_residuals(
             "even spread",
             lambda r: correlation(r**2, linear),
-            "the scatter grows with the mean: try the lognormal family",
+            f"the scatter grows with the mean{cure}",
             "the scatter shrinks as the mean grows",
         )
     elif model._trials.max() > 1 or family != "binomial":
@@ -87,7 +88,7 @@ def predictive(model: "Regression", values: Values, rng: np.random.Generator) ->
         member = np.eye(level.max() + 1)[level] / np.sqrt(np.bincount(level))
         differ = f"the means by {name} differ more than the model allows: try it in the formula"
         of_residuals(f"means by {name}", lambda r, member=member: ((r @ member) ** 2).mean(1), differ)  # type: ignore[misc]
-    return Predictive({model._label: (y, replicated)}, tests)
+    return Predictive({model._label.replace("_", " "): (y, replicated)}, tests)
 
 
 def _groupings(model: "Regression") -> list[tuple[str, Array]]:

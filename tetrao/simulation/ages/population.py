@@ -129,7 +129,7 @@ class AgeStructured(Population):
         self._declared = tuple(
             q
             for p in DECLARED
-            for q in (p, *(self._entry(p, n) for n in listed if n.startswith(f"{p.name}[")))
+            for q in self._with_entries(p, [n for n in listed if n.startswith(f"{p.name}[")])
         )
         for name, value in flat.items():
             self._tables.pop(name, None)
@@ -140,9 +140,14 @@ class AgeStructured(Population):
             self._sources[name] = replace(self._sources[name], origin=str(origin))
 
     @staticmethod
-    def _entry(parameter: Parameter, name: str) -> Parameter:
-        which = f"{'age' if parameter.name in BY_AGE else 'weather class'} {name.partition('[')[2][:-1]}"
-        return replace(parameter, name=name, meaning=f"{parameter.meaning}, {which}")
+    def _with_entries(parameter: Parameter, names: list[str]) -> list[Parameter]:
+        """A list's first entry goes by the plain name."""
+        by, first = ("age", "2") if parameter.name in BY_AGE else ("weather class", "1")
+        places = {parameter.name: first} | {name: name.partition("[")[2][:-1] for name in names}
+        entries = [
+            replace(parameter, name=n, meaning=f"{parameter.meaning}, {by} {at}") for n, at in places.items()
+        ]
+        return entries if names else [parameter]
 
     def _clutch_table(self, name: str, table: Mapping[Any, float]) -> float:
         if not all(str(size).isdecimal() and int(size) <= MOST_EGGS for size in table):
