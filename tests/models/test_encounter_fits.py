@@ -300,3 +300,26 @@ def test_an_impossible_history_is_named():
 def test_bad_models(m_array, options, message):
     with pytest.raises(InputError, match=message):
         CJS(m_array, **options)
+
+
+@pytest.mark.parametrize("prior", ["Beta(7, 3)", "Uniform(0, 1)"])
+def test_a_prior_for_a_probability_is_not_put_on_its_logit(prior):
+    with pytest.raises(InputError, match="logit scale.*prior for 'p'"):
+        CJS(birds("110", "101"), priors={"p:levels": prior})
+
+
+def test_a_year_a_few_days_short_still_ends_youth():
+    data = read_encounters(pd.DataFrame({"ch": ["1111", "1010"]}), intervals=[0.986, 0.99, 1.02])
+    model = CJS(data, phi="~ age + time", age_classes=[0, 1])
+    assert model.cases("phi").age.tolist() == ["0 to <1", "1+", "1+"]
+    assert CJS(data, phi="~ age", age_classes=[0, 1], fixed={"phi[age=0]": 0.5}).cases(
+        "phi"
+    ).age.tolist() == ["1+"]
+
+
+def test_maximum_likelihood_gives_no_interval_for_a_new_year():
+    data = CJS(tetrao.releases([200] * 6), phi="~ (1|time)").simulate(
+        {"phi_typical": 0.6, "phi_coefficient": 0.4, "phi_sd_time": 0.8, "p": 0.7}, seed=1
+    )
+    table = tetrao.fit(CJS(data, phi="~ (1|time)"), method="mle").predict("phi", {"time": [2, 30]})
+    assert table.lower.notna().tolist() == [True, False] and "new level" in table.note[1]

@@ -6,8 +6,9 @@ from tetrao.base.draws import same_label
 from tetrao.base.errors import InputError, listing
 from tetrao.data.encounters import Encounters
 from tetrao.data.reading import TableLike, open_table
+from tetrao.data.ringing.request import are_years
 
-USUAL = {"time": ("occasion", "year", "period", "month")}
+USUAL = {"time": ("occasion", "year", "yr", "period", "month")}
 
 
 def read_by_occasion(source: TableLike, data: Encounters) -> dict[str, list[Any]]:
@@ -20,12 +21,24 @@ def read_by_occasion(source: TableLike, data: Encounters) -> dict[str, list[Any]
         if any(same_label(text, o) for text in table.columns[c].texts for o in data.occasions)
     ]
     keys = [c for c in keys if len(table.columns[c].texts) == len(table)]
+    is_labelled = data.occasions[0] != "1"
+    for column in table.columns if is_labelled and not keys else ():
+        texts = table.columns[column].texts
+        matched = sum(any(same_label(text, o) for text in texts) for o in data.occasions)
+        keys += [column] * (len(texts) == len(table) and matched >= len(data.occasions) - 1)
+    for column in () if keys else table.columns:
+        texts = [text[:4] for text in table.text(column)]
+        if len(texts) > 1 and are_years(texts[::-1]) and float(texts[0]) - float(texts[-1]) < 2 * len(texts):
+            raise InputError(
+                f"{table.name}: the years in '{column}' run backwards, and do not match the occasions "
+                f"({listing(data.occasions)}). Sort the rows, or label the occasions with the option 'start'."
+            )
     if not keys and [c for c in named if not same_label(c, "month") and not same_label(c, "period")]:
         raise InputError(
             f"{table.name}: the column '{named[0]}' must name each occasion once, and the occasions are "
             f"{listing(data.occasions)}. Label them to match, with the option 'start'."
         )
-    frame = table.frame([c for c in table.columns if c not in keys[:1]])
+    frame = table.frame([c for c in table.columns if c not in keys[:1] or c not in named])
     if keys:
         labels = list(table.text(keys[0]))
         rows = [

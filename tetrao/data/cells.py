@@ -114,7 +114,7 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
     return marks
 
 
-def _month(word: str) -> int | None:
+def month_number(word: str) -> int | None:
     word = word.casefold().rstrip(".")
     return next((i for i, name in enumerate(MONTHS, 1) if len(word) >= 3 and name.startswith(word)), None)
 
@@ -150,4 +150,4 @@ def parse_date(text: str, day_first: bool, century: int | None = None) -> dateti
     if not (year.isdecimal() and day.isdecimal()) or (len(year) == 2 and century is None):
         return None
     full_year = century + (int(year) - century) % 100 if century and len(year) == 2 else int(year)
-    return _date(full_year, int(month) if month.isdecimal() else _month(month), int(day))
+    return _date(full_year, int(month) if month.isdecimal() else month_number(month), int(day))

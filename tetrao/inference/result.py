@@ -129,7 +129,8 @@ class Fit(Shown):
     ) -> Any:
         """A parameter with a formula, at new covariate values, levels or years.
 
-        A level that a random effect has not met gets a fresh effect. With `draws`, the draws
+        A level that a random effect has not met gets a fresh effect, or under maximum likelihood
+        no interval. With `draws`, the draws
         themselves are returned in place of their summary.
         """
         quantity, rows, values = self.model._predict(
@@ -148,6 +149,10 @@ class Fit(Shown):
         twin = self.model._unscaled() if self._is_mle else None
         unscaled = twin._predict(self._values, name, at, None)[2] if twin else None
         table = pd.DataFrame(self._intervals(values, quantity.scale, level, unscaled))
+        if self._is_mle and self.model._latent():
+            drawn = self.model._predict(self._values, name, at, np.random.default_rng(0))[2]
+            is_new = (drawn != values).any(0)
+            table.loc[is_new, ["sd", "lower", "upper", "note"]] = [np.nan] * 3 + [intervals.NEW_LEVEL]
         return pd.concat([rows.reset_index(drop=True), table], axis=1)
 
     def expected(self, *, level: float = 0.95) -> pd.DataFrame:

@@ -234,7 +234,9 @@ def _fates(table: Table, found: Mapping[str, str], request: Request, role: str) 
         )
     elif "dead" in found:
         flags = table.flags(found["dead"])
-        words = np.select([flags == 1, flags == 0], ["dead", "alive"], "unknown").astype(object)
+        # In a column where only the dead are marked, a blank is a live bird.
+        blank = "unknown" if (flags == 0).any() else "alive"
+        words = np.select([flags == 1, flags == 0], ["dead", "alive"], blank).astype(object)
     elif role == "recoveries":
         table.note(f"{table.name} does not say alive or dead, so all its birds were taken to be dead.")
     elif role == "all" and request.has_deaths:
@@ -257,19 +259,6 @@ def _fates(table: Table, found: Mapping[str, str], request: Request, role: str) 
     return kind, (words == "shot") | np.isin(circumstances, SHOT)
 
 
-def _ring_keys(table: Table, found: Mapping[str, str]) -> Array:
-    """Without padding, punctuation or the leading zeros that a spreadsheet would drop."""
-    column = table.columns[found["ring"]]
-    plain = (
-        pd.Series(column.texts, dtype="str")
-        .str.upper()
-        .str.replace(r"[\s.\-/'_]", "", regex=True)
-        .str.lstrip("0")
-    )
-    keys = plain.to_numpy(dtype=object)[column.codes]
-    return np.where(table.is_missing(found["ring"]), "", keys)
-
-
 def read_events(table: Table, found: Mapping[str, str], request: Request, role: str) -> pd.DataFrame:
     """`role` is "ringings", "recoveries" or "all"."""
     if not {"date", "year"} & found.keys():
@@ -289,7 +278,9 @@ def read_events(table: Table, found: Mapping[str, str], request: Request, role: 
         "shot": shot,
     }
     events["tells_cause"] = "circumstances_code" in found or bool(shot.any())
-    events["ring"] = _ring_keys(table, found) if "ring" in found else ""
+    events["ring"] = (
+        np.where(table.is_missing(found["ring"]), "", table.text(found["ring"])) if "ring" in found else ""
+    )
     events["may_be_first"] = np.isin(kind, (RINGED, CAUGHT)) | (
         (kind == LOST)
         & (role != "recoveries")

@@ -252,14 +252,17 @@ def _validate(written: Written, live: Array, dead: Array) -> None:
 
 
 def interpret(written: Written, request: Request) -> Encounters:
-    written = _meanings(written, request)
+    is_zero, written = written.holds(UNSEEN), _meanings(written, request)
     states: tuple[str, ...]
     if request.model == "known-fate" and written.labels and request.layout != "pairs":
-        live, dead, written = _followed(
-            written,
-            ~written.holds(UNSEEN, DOT, DEAD),
-            written.holds(DEAD) if request.codes else written.holds(UNSEEN),
+        written.refuse(
+            ~written.holds("1", UNSEEN, DOT, DEAD).all(1),
+            "has a code other than 1 (alive) and 0 (dead). Explain it, as in --codes D=dead,C=missing.",
         )
+        # 0 is a death, unless the user has given it another meaning or named another code for death.
+        said = {str(symbol): str(meaning).lower() for symbol, meaning in (request.codes or {}).items()}
+        died = written.holds(DEAD) | (is_zero & (UNSEEN not in said) & (DEAD not in said.values()))
+        live, dead, written = _followed(written, written.holds("1"), died)
         layout, states = "a fate for each occasion", ("1",)
     else:
         layout, written = _layout(written, request)

@@ -23,7 +23,7 @@ from tetrao.data.text import Text
 type Record = tuple[int, list[str]]
 
 COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)", re.DOTALL)
-OTHER_DATA = re.compile(r"nest survival|occupancy|chick survival|young survival", re.IGNORECASE)
+OTHER_DATA = re.compile(r"nest survival|occupancy|(?:chick|young) survival(?= model)", re.IGNORECASE)
 OURS = "Tetrao settings:"
 ENDS_ALIVE = "No interval follows the last occasion: in MARK, fix the last r at 0."
 
@@ -193,7 +193,7 @@ def read_inp(text: Text, request: Request) -> Encounters:
             "encounter histories after all, give the option 'layout'."
         )
     if opening.startswith("known fate"):
-        raise InputError(f"{text.name}: known-fate totals are not read. Give a history for each bird.")
+        return _known_fates(text, records, request)
     if opening.startswith("recovery matrix"):
         return _recovery_matrices(text, records, request)
     request = _with_our_settings(text.name, comments, request)
@@ -246,14 +246,47 @@ def _recovery_matrices(text: Text, records: list[Record], request: Request) -> E
         blocks.append(
             matrices.Matrix(found, np.array(ringed, dtype=float), np.array([line for line, _ in rows]))
         )
-    if request.groups is None and len(blocks) > 1:
-        request = replace(
-            request, groups={"group": [" ".join(records[i][1]).rpartition("=")[2].strip() for i in starts]}
-        )
+    request = _with_groups(request, records, starts)
     how = {"format": "MARK recovery matrix", "encoding": text.encoding}
     return matrices.recoveries(
         text.name, blocks, group_labels(text.name, request, len(blocks)), None, how, list(text.notes), request
     )
+
+
+def _known_fates(text: Text, records: list[Record], request: Request) -> Encounters:
+    """Under each group's heading, a line for each interval: the animals followed, and those that died."""
+    if request.model not in ("known-fate", None):
+        raise InputError(f"{text.name}: these are known-fate totals. Use the model 'known-fate'.")
+    starts = [i for i, (_, words) in enumerate(records) if words[0].lower() == "known"]
+    blocks = [records[begin + 1 : end] for begin, end in itertools.pairwise([*starts, len(records)])]
+    intervals = len(blocks[0])
+    if not intervals or any(len(block) != intervals for block in blocks):
+        raise InputError(f"{text.name}: every group needs a line for each interval.")
+    histories, counts = [], []
+    for group, block in enumerate(blocks):
+        for t, (line, words) in enumerate(block):
+            numbers = [int(word) for word in words if word.isascii() and word.isdigit() and len(word) < 15]
+            if len(words) != 2 or len(numbers) != 2 or numbers[1] > numbers[0]:
+                raise InputError(
+                    f"{text.name}, line {line}: give the number followed, and then how many of them died."
+                )
+            for fate, count in (("10", numbers[0] - numbers[1]), ("11", numbers[1])):
+                histories.append((line, ["00" * t + fate + "00" * (intervals - t - 1)]))
+                counts.append(count * (np.arange(len(blocks)) == group))
+    request = replace(_with_groups(request, records, starts), model="known-fate", layout="pairs")
+    nothing = pd.DataFrame(index=range(len(counts)))
+    written = by_group(
+        text, histories, np.array(counts, dtype=float), nothing, request, "MARK known-fate totals"
+    )
+    written.notes.append("Totals do not tell animals apart, so each counts once for each interval.")
+    return interpret(replace(written, records=len(blocks) * intervals), request)
+
+
+def _with_groups(request: Request, records: list[Record], headings: list[int]) -> Request:
+    if request.groups is not None or len(headings) < 2:
+        return request
+    labels = [" ".join(records[i][1]).rpartition("=")[2].strip() for i in headings]
+    return replace(request, groups={"group": labels})
 
 
 def is_headed(content: str) -> bool:

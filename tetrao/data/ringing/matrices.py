@@ -107,11 +107,59 @@ def _triangle(table: Table, columns: list[str]) -> Array:
     return np.nan_to_num(found)
 
 
+def _first_numbers(texts: Sequence[str]) -> list[int] | None:
+    found = [re.search("[0-9]{1,9}", text) for text in texts]
+    return [int(match[0]) for match in found if match] if all(found) else None
+
+
+def _without_total(table: Table, columns: list[str]) -> list[str]:
+    """Among numbered columns, one with no number is the row's total, or else a puzzle."""
+    numbered = [column for column in columns if _first_numbers([column])]
+    if len(numbered) < 2 or len(numbered) == len(columns):
+        return columns
+    total = _triangle(table, numbered).sum(1)
+    for column in (column for column in columns if column not in numbered):
+        if (np.nan_to_num(table.numbers(column)) != total).any():
+            raise InputError(
+                f"{table.name}: the column '{column}' is neither an occasion nor the total of its row. "
+                "Remove it, or name it with --column never=HEADING if it holds the birds never met again."
+            )
+        table.note(f"The column '{column}' is the total of each row.")
+    return numbered
+
+
+def _in_place(
+    table: Table, matrix: Matrix, starts: list[str], columns: list[str], is_recovery: bool
+) -> Matrix:
+    """Each row where its year puts it, with empty rows for the years without ringing."""
+    rows, heads = _first_numbers(starts), _first_numbers(columns)
+    if rows is None or len(set(rows)) == 1:
+        return matrix
+    if is_recovery and heads and set(rows) <= set(heads) and len(set(heads)) == len(heads):
+        places = np.array([heads.index(row) for row in rows])
+        if (np.diff(places) > 0).all():
+            spread = np.arange(places[-1] + 1)[:, None] == places
+            return Matrix(spread @ matrix.found, spread @ matrix.released, spread @ matrix.line)
+    steps = np.diff(rows)
+    # The columns of live recaptures start one occasion after the rows.
+    if heads and not is_recovery and rows[1:] == heads[: len(rows) - 1]:
+        return matrix
+    expected = np.diff(heads[: len(rows)]) if heads and len(set(heads)) == len(heads) else np.ones(len(steps))
+    if (odd := steps != expected).any():
+        row = odd.argmax() + 1
+        raise InputError(
+            f"{table.name}, line {table.lines[row]}: '{starts[row]}' is out of step with the columns. Put "
+            "the rows in order, with a row of zeros for each occasion without releases."
+        )
+    return matrix
+
+
 def read_matrix(table: Table, found: Mapping[str, str], request: Request) -> Encounters:
     columns = [column for column in table.columns if column not in found.values()]
     for remarks in [c for c in columns if cells_key(c) in REMARKS]:
         columns.remove(remarks)
         table.note(f"The column '{remarks}' is not used.")
+    columns = _without_total(table, columns)
     if (
         len(columns) < len(table)
         or (len(columns) != len(table) and request.model != "recovery")
@@ -145,9 +193,11 @@ def read_matrix(table: Table, found: Mapping[str, str], request: Request) -> Enc
         else None
     )
     is_recovery = "recover" in " ".join(table.columns).lower() or bool(
-        starts and labels and starts[0] == labels[0]
+        starts and labels and starts[0] in labels
     )
     how = table.source().how | {"format": "m-array"}
+    if starts:
+        matrix = _in_place(table, matrix, starts, columns, is_recovery or request.model == "recovery")
     if request.model == "recovery" or (request.model is None and is_recovery):
         return recoveries(table.name, [matrix], pd.DataFrame(index=[0]), labels, how, table.notes, request)
     if is_recovery:

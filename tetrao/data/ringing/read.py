@@ -1,6 +1,7 @@
 """The one way in for ringing data: it tells the format, and hands the file to its reader."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Unpack, get_args
@@ -16,6 +17,7 @@ from tetrao.data.examples import shown_name
 from tetrao.data.reading import ReadOptions, TableLike, check_options, open_table, usual_names
 from tetrao.data.ringing import euring, events, inp, matrices, records, tables, totals
 from tetrao.data.ringing.request import HistoryLayout, ModelName, Request
+from tetrao.data.ringing.rings import ring_keys
 from tetrao.data.table import Table
 from tetrao.data.text import Text, decode, read_bytes
 
@@ -205,7 +207,9 @@ def _from_records(
             raise InputError(
                 f"{ringings[0].name}: no file has the column '{name}' that the option 'columns' names."
             )
-    ledger = records.Ledger(pd.concat(frames, ignore_index=True), request, ringings[0].name, notes)
+    joined = pd.concat(frames, ignore_index=True)
+    joined["ring"] = ring_keys(joined["ring"].to_numpy(dtype=object), notes)
+    ledger = records.Ledger(joined, request, ringings[0].name, notes)
     data = totals.from_totals(ledger, how) if has_totals else records.to_histories(ledger, how)
     if not unreadable:
         return data
@@ -232,6 +236,10 @@ def _events(
     elif has_totals:
         if not {"ringing_date", "ringing_year"} & found.keys():
             table.require(found, "ringing_year")
+        frame["count"] = 1.0
+        if "count" in found and "ring" not in found and not re.search("ring|band", found["count"].lower()):
+            frame["count"] = table.numbers(found["count"], whole=True, low=0, required=True)
+            table.note(f"In {table.name}, '{found['count']}' was read as the number of birds recovered.")
         frame["ringed_early"], frame["ringed_late"] = events.read_dates(table, found, "ringing_")
     elif role == "recoveries" and {"ringing_date", "ringing_year"} & found.keys():
         blank = np.all([table.is_missing(found[part]) for part in ("date", "year") if part in found], axis=0)

@@ -1,5 +1,6 @@
 """What the user has said about a ringing file."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -7,7 +8,9 @@ from typing import Any, Literal
 import numpy as np
 
 from tetrao.base import limits
-from tetrao.base.errors import InputError, number, positive
+from tetrao.base.arrays import Array
+from tetrao.base.errors import InputError, listing, number, positive
+from tetrao.data.cells import parse_date
 from tetrao.data.grid import cell_text
 from tetrao.data.reading import ReadOptions
 
@@ -16,6 +19,7 @@ type ModelName = Literal[
 ]
 type HistoryLayout = Literal["live", "pairs", "coded"]
 
+SEASON = re.compile("(1[789]|2[01])[0-9]{2} ?[-/–_] ?([0-9]{2}){1,2}")
 WITH_DEATHS = ("recovery", "live-dead", "multistate-live-dead", "movement", "known-fate")
 WITH_STATES = ("multistate", "multistate-live-dead", "movement")
 
@@ -80,13 +84,8 @@ class Request:
                     f"{len(self.intervals)}."
                 )
             lengths = np.array([positive("Each interval", length) for length in self.intervals])
-        elif (
-            labels
-            and are_years(labels)
-            and (gaps := np.diff(np.array(labels, dtype=float))).max(initial=1) > 1
-        ):
-            lengths[: len(gaps)] = gaps
-            notes.append("The years are not consecutive, so the intervals were taken from them.")
+        elif labels and len(labels) > 1:
+            _space(lengths, labels, notes)
         if self.start is not None:
             labels = [
                 cell_text(float(t))
@@ -98,6 +97,37 @@ class Request:
 
     def unit(self, labels: Sequence[str]) -> str | None:
         return self.time_unit or ("year" if are_years(labels) else None)
+
+
+def times_of(labels: Sequence[str]) -> Array | None:
+    """In years, where all the labels are seasons such as 2010/11, or all are dates."""
+    if all(SEASON.fullmatch(label) for label in labels) and len({label[:4] for label in labels}) == len(
+        labels
+    ):
+        return np.array([float(label[:4]) for label in labels])
+    readings = [[parse_date(label, first) for label in labels] for first in (True, False)]
+    days = [[date.toordinal() for date in dates if date] for dates in readings if all(dates)]
+    # Where day and month could be either way round, the columns' own order decides.
+    clear = [d for d in days if d == days[0] == days[-1] or (np.diff(d) > 0).all()]
+    return np.array(clear[0]) / 365.25 if clear and all(len(label) > 5 for label in labels) else None
+
+
+def _space(lengths: Array, labels: Sequence[str], notes: list[str]) -> None:
+    """Years give the intervals. Other labels that are unevenly spaced can only be pointed out."""
+    times = np.array(labels, dtype=float) if are_years(labels) else times_of(labels)
+    if times is not None and (are_years(labels) or SEASON.fullmatch(labels[0])):
+        if (gaps := np.diff(times)).max() > 1 and gaps.min() > 0:
+            lengths[: len(gaps)] = gaps
+            notes.append("The years are not consecutive, so the intervals were taken from them.")
+        return
+    if times is None and all(label.isascii() and label.isdigit() for label in labels):
+        times = np.array(labels, dtype=float)
+    gaps = np.empty(0) if times is None else np.diff(times)
+    if len(gaps := gaps[gaps > 0]) and gaps.max() > 1.25 * gaps.min():
+        notes.append(
+            f"The occasions ({listing(labels, 8)}) look unevenly spaced, and each interval was taken as 1. "
+            "Give their lengths with the option 'intervals'."
+        )
 
 
 def are_years(labels: Sequence[str]) -> bool:

@@ -50,7 +50,7 @@ def from_totals(ledger: Ledger, how: dict[str, str]) -> Encounters:
     totals, found = np.flatnonzero(ledger.kept & is_total), np.flatnonzero(ledger.kept & ~is_total)
     ledger.require_some(is_total)
     never = np.bincount(batch[totals], ledger["count"][totals], batch.max() + 1) - np.bincount(
-        batch[found], minlength=batch.max() + 1
+        batch[found], ledger["count"][found], batch.max() + 1
     )
     leading = np.unique(total_row[totals])
     if (short := leading[never[batch[leading]] < 0]).size:
@@ -65,7 +65,7 @@ def from_totals(ledger: Ledger, how: dict[str, str]) -> Encounters:
         how,
         live=t == cohort[rows, None],
         dead=UNKNOWN_PLACE * ((t == index[rows, None]) & ~is_total[rows, None]),
-        count=np.append(never[batch[leading]], np.ones(len(found))),
+        count=np.append(never[batch[leading]], ledger["count"][found]),
         lost=np.zeros(len(rows), dtype=bool),
         covariates=everyone[shared].iloc[total_row[rows]].reset_index(drop=True),
         states=("1",),

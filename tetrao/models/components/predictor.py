@@ -152,6 +152,7 @@ class Predictor:
             else Distribution("Normal", (float(f"{d.centre:.6g}"), float(f"{d.spread:.3g}")))
         )
         prior = priors.declare(self._key("levels"), default, f"{self._on_link}, at each level")
+        self._refuse_natural(prior, is_separate)
         if is_separate or is_partial:
             return _Block(self._named("levels"), prior, loadings)
         # Additive factors share the variance. Only as many variables as coefficients are needed.
@@ -163,6 +164,21 @@ class Predictor:
         turn, sizes, _ = np.linalg.svd(loadings, full_matrices=False)
         reduced = (turn * sizes)[:, : chosen.sum()] * prior.values[1] / np.sqrt(len(highest))
         return _Block(self._named("levels"), scaled("Normal", 0, 1), reduced)
+
+    def _refuse_natural(self, prior: Distribution, has_own_levels: bool) -> None:
+        """Beta(7, 3) on a logit would quietly hold the rate between 0.5 and 0.73."""
+        link, (low, high) = self._defaults.link, prior.support
+        is_share = link == "logit" and low >= 0 and high <= 1
+        # Growth is spoken of as its logarithm, r.
+        is_amount = link == "log" and prior.family in ("Gamma", "LogNormal", "Beta") and self.name != "growth"
+        if is_share or is_amount:
+            cure = (
+                f"Give it as the prior for '{self.name}', or use" if has_own_levels and self.name else "Use"
+            )
+            raise InputError(
+                f"The prior for '{self._key('levels')}' is on the {link} scale, and {prior} looks meant for "
+                f"the {self.meaning} itself. {cure} a Normal for the {link}."
+            )
 
     def _random(self, term: Any, frame: pd.DataFrame, priors: Priors) -> _Random:
         label = self.terms.random_label(term)

@@ -41,9 +41,13 @@ class Fixed:
         chosen = np.ones(len(frame), dtype=bool)
         for name, wanted in self.where.items():
             values = as_factor(column(frame, name))
-            chosen &= np.array([any(same_label(level, w) for w in wanted) for level in values.categories])[
-                values.codes
+            # An age class also goes by the age at which it starts.
+            spellings = [
+                (level, str(level).split(" to ")[0].rstrip("+") if name == "age" else level)
+                for level in values.categories
             ]
+            is_wanted = [any(same_label(s, w) for s in both for w in wanted) for both in spellings]
+            chosen &= np.array(is_wanted)[values.codes]
         return chosen
 
 

@@ -242,7 +242,13 @@ class Variables:
     def aged(self, name: str, age: Array) -> Any:
         if name == "Age":
             return age
-        return as_factor(age) if self.age_classes is None else classes(age, self.age_classes)
+        if self.age_classes is None:
+            return as_factor(age)
+        # Fieldwork that starts a week earlier next year must not keep a bird young for another year.
+        for start in self.age_classes:
+            slack = min(0.1 * min(self.data.intervals), 0.05 * start)
+            age = np.where((age < start) & (age > start - slack), start, age)
+        return classes(age, self.age_classes)
 
     def at_time(self, name: str, labels: Sequence[Any], shift: int) -> Any:
         """`Time` or a covariate by occasion, from the labels of occasions, which may lie in the future."""

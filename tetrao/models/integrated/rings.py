@@ -116,7 +116,7 @@ class Rings:
             )
         age, since = (cases[name].to_numpy() / self.per_year for name in ("Age", "Since"))
         is_of_this_year = (time - since > self.year - 0.05) & (time - age > self.year - 0.25)
-        return (age < 1 - 1e-6) & (is_of_this_year | self.is_yearly)
+        return (age < (0.9 if self.is_yearly else 1 - 1e-6)) & (is_of_this_year | self.is_yearly)
 
     def _map_cases(self, sexes: int, start: float | None) -> None:
         data, cases = self.model.data, self.model._rates[self.survival].cases

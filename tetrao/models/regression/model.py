@@ -80,6 +80,8 @@ class Regression(Model):
                 "A regression needs a formula with a response, such as 'ticks ~ height + (1|brood)', or "
                 "a ready-made form."
             )
+        if "." in right.replace("+", " ").replace("-", " ").split():
+            raise InputError("'.' does not stand for the other columns. List them, or write 1.")
         self._family_name = family_name(family or self._form.family)
         self._family, self._zeros = FAMILIES[self._family_name]
         sides = {

@@ -1,0 +1,39 @@
+"""Which spellings of a ring are the same bird."""
+
+import numpy as np
+import pandas as pd
+
+from tetrao.base.arrays import Array
+from tetrao.base.display import plural
+
+MARKS = r"[\s.\-/'_]"
+
+
+def ring_keys(spelled: Array, notes: list[str]) -> Array:
+    """Without padding, punctuation or the leading zeros that a spreadsheet would drop.
+
+    Punctuation is kept where it tells birds apart: in colour rings (RW/B, R/WB) and in 1-12 and 11-2.
+    """
+    codes, distinct = pd.factorize(spelled)
+    texts = pd.Series(distinct, dtype="str").str.upper()
+    plain = texts.str.replace(MARKS, "", regex=True).str.lstrip("0")
+    shared = plain.duplicated(keep=False) & (plain != "")
+    keys = plain.to_numpy(dtype=object, copy=True)
+    if shared.any():
+        texts, plain = texts[shared], plain[shared]
+        # Between letters and digits, or before a number, a mark is only padding.
+        marked = texts.str.replace(rf"([A-Z]){MARKS}+([0-9])", r"\1\2", regex=True)
+        marked = marked.str.replace(rf"^(?:{MARKS}|0)+([0-9])", r"\1", regex=True).str.strip(" .'")
+        cuts = marked.str.replace(MARKS + "+", "-", regex=True)
+        ways = cuts.where(cuts != plain).groupby(plain).transform("nunique")
+        is_colours = ~plain.str.contains("[0-9]")
+        apart = np.where(is_colours, texts.str.replace(r" ?([^\w ]) ?", r"\1", regex=True), cuts)
+        keys[shared] = np.where(is_colours | (ways > 1), apart, plain)
+        # A difference of case or of padding is not worth a note.
+        joined = marked.groupby(keys[shared]).unique()
+        if len(joined := joined[joined.map(len) > 1]):
+            notes.append(
+                f"{plural(len(joined), 'ring')} had several spellings, such as '{joined.iloc[0][0]}' and "
+                f"'{joined.iloc[0][1]}', which were taken for one bird."
+            )
+    return keys[codes]
