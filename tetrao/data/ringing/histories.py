@@ -106,6 +106,8 @@ def _meanings(written: Written, request: Request) -> Written:
         str(symbol).upper(): " ".join(str(meaning).split())
         for symbol, meaning in (request.codes or {}).items()
     }
+    if not codes and not request.has_states and set(written.alphabet) - {UNSEEN, DOT} == {"Y", "N"}:
+        codes = {"Y": "alive", "N": "unseen"} if request.model != "known-fate" else {}
     meant = [words.get(codes[s].lower(), codes[s]) if s in codes else s for s in written.alphabet]
     return replace(written, alphabet=[DEAD + m[4:] if m.lower().split()[:1] == [DEAD] else m for m in meant])
 

@@ -15,7 +15,7 @@ from tetrao.data import cells, grid
 from tetrao.data.encounters import Encounters
 from tetrao.data.examples import shown_name
 from tetrao.data.reading import ReadOptions, TableLike, check_options, open_table, usual_names
-from tetrao.data.ringing import euring, events, inp, matrices, records, tables, totals
+from tetrao.data.ringing import euring, events, inp, matrices, records, tables, totals, wide
 from tetrao.data.ringing.request import HistoryLayout, ModelName, Request
 from tetrao.data.ringing.rings import ring_keys
 from tetrao.data.table import Table
@@ -156,7 +156,7 @@ def _holds_records(opened: Table | Text, request: Request) -> bool:
     years = (
         [
             column
-            for column in tables.occasion_columns(opened, {}, request)[0]
+            for column in wide.occasion_columns(opened, {}, request)[0]
             if any(c.isdigit() for c in column)
         ]
         if is_records

@@ -1,20 +1,18 @@
 """Histories in a table: one `ch` column, or one column for each occasion."""
 
-import itertools
-import re
-from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from tetrao.base.arrays import Array
-from tetrao.base.errors import InputError, choose, listing
+from tetrao.base.errors import InputError, listing
 from tetrao.data import cells
 from tetrao.data.encounters import Encounters
 from tetrao.data.reading import TableLike, open_table
 from tetrao.data.ringing.histories import DOT, UNSEEN, Written, interpret, split_histories
-from tetrao.data.ringing.request import Request, times_of
+from tetrao.data.ringing.request import Request
+from tetrao.data.ringing.wide import occasion_columns, read_symbols
 from tetrao.data.table import Table
 
 RING = (
@@ -37,135 +35,6 @@ USUAL = {
     "lost": ("loss", "lost on capture", "not released", "removed"),
     "ring": RING,
 }
-NOT_OCCASIONS = {"sex", "age", "group", "state", "site", "stage", "species"}
-
-
-SEEN_STEMS = {"", *"x y yr year t occ occasion ch h seen caught cap capt capture session visit".split()}
-SPELLED_OUT = {"true": "1", "yes": "1", "false": UNSEEN, "no": UNSEEN}
-
-
-def _symbol(text: str) -> str:
-    return SPELLED_OUT.get(text.casefold(), text.removesuffix(".0"))
-
-
-def _is_coded(table: Table, column: str) -> bool:
-    return all(
-        len(_symbol(text)) == 1 or text.casefold() in table.missing for text in table.columns[column].texts
-    )
-
-
-def occasion_columns(table: Table, taken: Mapping[str, str], request: Request) -> tuple[list[str], list[str]]:
-    """The columns that are occasions, and their labels: the most with one stem, or the longest run."""
-    if request.occasions and all(
-        any(cells.key(o) == cells.key(c) for c in table.columns) for o in request.occasions
-    ):
-        return [table.named(str(o)) for o in request.occasions], [str(o) for o in request.occasions]
-    others = NOT_OCCASIONS | set(map(cells.key, request.covariates or ()))
-    free = [c for c in table.columns if c not in taken.values() and cells.key(c) not in others]
-    stems = defaultdict(list)
-    for column in free:
-        if match := re.fullmatch(r"(\D*)([0-9]{1,8})(\D*)", column):
-            stems[cells.key(match[1]), cells.key(match[3])].append((int(match[2]), column))
-    # One mistyped cell must not turn an occasion into a covariate, so a stem is judged as a whole.
-    families = {
-        s: f for s, f in stems.items() if len(f) > 1 and 2 * sum(_is_coded(table, c) for _, c in f) > len(f)
-    }
-    ranks = {stem: (len(f), "".join(stem) in SEEN_STEMS) for stem, f in families.items()}
-    leaders = [families[stem] for stem in families if ranks[stem] == max(ranks.values())]
-    family = leaders[0] if leaders else []
-    runs = [
-        list(run)
-        for is_coded, run in itertools.groupby(table.columns, lambda c: c in free and _is_coded(table, c))
-        if is_coded
-    ]
-    run = max(runs, key=len, default=[])
-    holds_family = sum(column in run for _, column in family) == len(family)
-    is_interleaved = (
-        bool(family) and holds_family and run.index(family[-1][1]) - run.index(family[0][1]) >= len(family)
-    )
-    is_paired = [cells.key(c)[:1] for c in run] == ["l", "d"] * (len(run) // 2)
-    if len(leaders) > 1 and not (run and is_paired):
-        raise InputError(
-            f"{table.name}: are the encounters in '{family[0][1]}' and its like, or in '{leaders[1][0][1]}'? "
-            "List their headings with the option 'occasions'."
-        )
-    if len(families) > 1 and not (run and is_paired):
-        table.note(f"The encounters were taken from the columns {family[0][1]} to {family[-1][1]}.")
-        is_interleaved = False
-    if family and not is_interleaved:
-        if len({n for n, _ in family}) < len(family) or any(
-            f"{c} (again)" in table.columns for _, c in family
-        ):
-            raise InputError(
-                f"{table.name}: two columns stand for the same occasion. Give each its own heading."
-            )
-        # Two-digit years may pass the end of a century, so only full years are sorted.
-        ordered = (
-            sorted(family) if min(family)[0] > 1700 or min(family)[0] <= 1 < max(family)[0] < 90 else family
-        )
-        return [column for _, column in ordered], [str(n) for n, _ in ordered]
-    run = _timed(run)
-    return (run, run) if len(run) >= 3 else ([], [])
-
-
-def _timed(run: list[str]) -> list[str]:
-    """If most headings tell a time, those that do not are covariates. Seasons and dates are put in order."""
-    timed = [c for c in run if re.search("[0-9]", c) or cells.month_number(c)]
-    run = timed if 2 * len(timed) > len(run) else run
-    times = times_of(run)
-    return run if times is None else [run[i] for i in np.argsort(times, kind="stable")]
-
-
-def _blank_means(table: Table, columns: list[str], request: Request) -> str:
-    codes = {str(symbol).lower(): str(meaning).lower() for symbol, meaning in (request.codes or {}).items()}
-    if "blank" in codes:
-        return (
-            UNSEEN if choose("meaning of blank", codes["blank"], ("unseen", "missing")) == "unseen" else DOT
-        )
-    if request.model == "known-fate" or "unseen" in codes.values():
-        return DOT
-
-    def cells_with(*wanted: str) -> Array:
-        own = [table.columns[column] for column in columns]
-        return np.column_stack([np.isin([_symbol(t) for t in c.texts], wanted)[c.codes] for c in own])
-
-    zero, missing = cells_with(UNSEEN), np.column_stack([table.is_missing(column) for column in columns])
-    if not zero.any():
-        return UNSEEN  # where nobody wrote a 0, a blank is how the sheet says 'not seen'
-    is_marked = np.cumsum(~zero & ~missing, axis=1) > 0
-    blanks, zeros = (cells_with("") & is_marked).sum(), (zero & is_marked).sum()
-    if blanks > 3 * zeros:
-        raise InputError(
-            f"{table.name}: after first capture there are {blanks:,} blanks and {zeros:,} zeros. Say what a "
-            "blank means: --codes blank=unseen, or blank=missing if the bird was not looked for."
-        )
-    return DOT
-
-
-def _wide(table: Table, columns: list[str], request: Request) -> tuple[Array, list[str]]:
-    for column in columns:
-        odd = np.array([len(_symbol(text)) > 1 for text in table.columns[column].texts])[
-            table.columns[column].codes
-        ]
-        table.refuse(
-            odd & ~table.is_missing(column),
-            column,
-            "is not a one-character code for an encounter. Correct it.",
-        )
-    blank = _blank_means(table, columns, request)
-    alphabet: dict[str, int] = {}
-    symbols = np.empty((len(table), len(columns)), dtype=np.int32)
-    for j, column in enumerate(columns):
-        texts = [
-            DOT if t == DOT else blank if t.casefold() in table.missing else _symbol(t).upper()
-            for t in table.columns[column].texts
-        ]
-        symbols[:, j] = np.array([alphabet.setdefault(text, len(alphabet)) for text in texts])[
-            table.columns[column].codes
-        ]
-    if request.model != "known-fate" and any(table.is_missing(column).any() for column in columns):
-        table.note(f"Blank cells were read as {'not looked for' if blank == DOT else 'not seen'}.")
-    return symbols, list(alphabet)
 
 
 def _refuse_false_frequency(table: Table, found: Mapping[str, str], count: Array, met: Array) -> None:
@@ -206,7 +75,7 @@ def read_histories(table: Table, request: Request, changing: Mapping[str, TableL
                 "'released'. "
                 "Name a column with --column ch=HEADING (the option 'columns')."
             )
-        symbols, alphabet = _wide(table, columns, request)
+        symbols, alphabet = read_symbols(table, columns, request)
         table.how["occasion columns"] = f"{columns[0]} to {columns[-1]}"
         if [cells.key(c)[:1] for c in columns] == ["l", "d"] * (len(columns) // 2):
             labels = None
