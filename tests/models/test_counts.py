@@ -108,6 +108,8 @@ def test_everything_at_once_is_recovered():
         assert abs(row(fit, name, **at).estimate - truth) < 3 * row(fit, name, **at).sd, name
     with pytest.raises(InputError, match="several sites"):
         CountedPopulation.from_fit(fit)
+    with pytest.raises(InputError, match="those of the ricker form"):
+        CountedPopulation.from_fit(fit, site="s1", form="gompertz")
     assert (
         "already taken" in tetrao.project(CountedPopulation.from_fit(fit, site="s1"), replicates=50).notes[0]
     )

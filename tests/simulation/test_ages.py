@@ -137,7 +137,7 @@ def one_year(policy=None, series="spring", **parameters):
         ),
         (None, {"breeding_slope": 1000}, 0.6 + 0.6 / np.e),
         (None, {"chick_survival_slope": 1000}, 0.6 + 0.6 / np.e),
-        (None, {"breeding_sd": 0.3}, 0.6 + 0.6 * np.exp(0.045)),
+        (None, {"breeding_sd": 0.3}, 0.6 + 0.6),
         (None, {"releases": 10**6, "release_years": 1, "release_survival": 0.5}, 1.25),
         (None, {"patches": [1, 1], "dispersal_female": 1, "dispersal_survival": 0}, 0.9),
         ("effort:adult=0.5,young=0.2", {}, 0.3 + 0.48),

@@ -134,8 +134,8 @@ COMMANDS: dict[str, tuple[str, str, Options]] = {
     "advise": (
         "forecasts:analyse:advise",
         "the largest safe quota",
-        {"fits": {"metavar": "FIT.nc", "nargs": "+"}}
-        | without(SIMULATING, "population", "--fit", "--burn-in")
+        {"subjects": {"metavar": "FIT.nc|POPULATION", "nargs": "+"}}
+        | without(SIMULATING, "population", "--burn-in")
         | SEARCHING
         | {
             "--count": real(help="this year's count, if it is not in the fit"),

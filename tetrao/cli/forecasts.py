@@ -5,8 +5,10 @@ from typing import Any
 
 import tetrao
 from tetrao.base.display import text_table
+from tetrao.base.errors import InputError, listing
 from tetrao.base.files import write_csv
 from tetrao.cli.output import Output, analysis_output, load_fits
+from tetrao.simulation.catalogue import POPULATIONS
 from tetrao.simulation.forecast import Forecast
 from tetrao.simulation.population import Population
 from tetrao.study.populations import make_population
@@ -14,9 +16,16 @@ from tetrao.study.populations import make_population
 
 def take_population(given: dict[str, Any]) -> Population:
     """Remove the population's options from those given, and make it."""
-    fits = load_fits(given.pop("fits", ()), given)
+    subjects = given.pop("subjects", [])
+    if subjects and subjects[0] in POPULATIONS:
+        given["population"] = subjects.pop(0)
+    fits = load_fits([*subjects, *given.pop("fits", ())], given)
     settings = given.pop("settings", {}) | ({"weights": given.pop("weights")} if "weights" in given else {})
     kind = given.pop("population", None) or next(iter(fits.values())).record["model"]
+    if kind not in POPULATIONS and subjects:
+        raise InputError(
+            f"Name the population that this {kind} fit is to feed, first: {listing(POPULATIONS)}."
+        )
     return make_population(kind, fits, None, settings, "--set")
 
 

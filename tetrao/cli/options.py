@@ -20,6 +20,13 @@ class _Merge(argparse.Action):
         setattr(namespace, self.dest, earlier | value)
 
 
+class _Once(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, value: Any, option: str | None = None) -> None:
+        if hasattr(namespace, self.dest):
+            raise InputError(f"{option} is given twice. To compare several, list them in a study file.")
+        setattr(namespace, self.dest, value)
+
+
 def merged(parse: Callable[[str], Any], metavar: str, **more: Any) -> dict[str, Any]:
     return {"action": _Merge, "type": parse, "metavar": metavar, **more}
 
@@ -150,6 +157,7 @@ HORIZON: Options = {
 }
 POLICY: Options = {
     "--policy": {
+        "action": _Once,
         "metavar": "KIND:NAME=VALUE,...",
         "help": "none, effort, proportional, threshold, escapement or quota",
     }

@@ -154,8 +154,7 @@ def advise(
     )
     safe, unsafe = 0, max(round(stock), 1)
     if passes(0):
-        while passes(unsafe) and unsafe < 1e12:
-            safe, unsafe = unsafe, 2 * unsafe
+        safe = unsafe if stock >= 0.5 and passes(unsafe) else 0  # no quota above the stock could be filled
         while unsafe - safe > max(1, safe // 500):
             middle = (safe + unsafe) // 2
             safe, unsafe = (middle, unsafe) if passes(middle) else (safe, middle)
@@ -176,10 +175,18 @@ def advise(
         )["risk"]
     result = forecast(population, policy(safe), plan, cores, warnings=warnings)
     answer = _in_words(result, safe, limit, seasons, Estimate(rows[0]["risk"], rows[0]["risk_error"]))
+    if safe >= round(stock) > 0:
+        answer += (
+            f" That is all the {population._quarry} expected before the first season, so your limit does not "
+            "bind: choose a danger level (below) that protects the stock."
+        )
     if safe and not seasons:
         # A quota that is safe over the horizon may still be running the stock down.
         longer = forecast(population, policy(safe), replace(plan, years=2 * plan.years), cores, keep=False)
-        answer += f" Kept up for {2 * plan.years} years, the chance would be {percent(longer.risk())}."
+        fell = longer._stats["fell"]
+        later = np.sum(fell > plan.years) / max(np.sum((fell == 0) | (fell > plan.years)), 1)
+        total = Estimate(result.risk() + (1 - result.risk()) * later, longer.risk().error)
+        answer += f" Kept up for {2 * plan.years} years, the chance would be {percent(total)}."
     return Advice(
         answer + " Ask again after each new count." * bool(safe),
         table,

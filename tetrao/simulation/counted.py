@@ -54,6 +54,10 @@ class CountedPopulation(Population):
     def from_fit(cls, fit: Posterior, *, site: str | None = None, **parameters: Any) -> Self:
         """From a `Counts` fit, starting at the posterior of the last true number."""
         context = require_model(fit, "counts", cls.kind)
+        if parameters.get("form", context["form"]) != context["form"]:
+            raise InputError(
+                f"The fit's r and b are those of the {context['form']} form. For another, fit again."
+            )
         sites = list(context["sites"])
         if site is None and len(sites) > 1:
             raise InputError(

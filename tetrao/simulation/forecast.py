@@ -216,8 +216,17 @@ class Forecast(Shown):
                 self.risk(),
             )
         found["extinction_probability"] = ("chance of dying out", self.extinction_probability)
-        if not population._is_uncertain and (time := self.mean_time_to_extinction).error < time / 3:
-            found["mean_time_to_extinction"] = ("mean time to extinction, years", time)
+        # In a stock that mostly dies out while its start still tells, the settled hazard says little.
+        gone = np.sort(np.where(self._stats["gone"] > 0, self._stats["gone"], np.inf))
+        low, median, high = np.quantile(
+            gone, np.clip(0.5 + np.array([-0.5, 0, 0.5]) / math.sqrt(len(gone)), 0, 1), method="nearest"
+        )
+        if median < math.inf:
+            error = (high - low) / 2 if high < math.inf else median - low
+            found["median_time_to_extinction"] = ("median time to extinction, years", Estimate(median, error))
+        time = self.mean_time_to_extinction
+        if not population._is_uncertain and time.error < time / 3 and time > min(median, self._plan.years):
+            found["mean_time_to_extinction"] = ("mean time to extinction once established, years", time)
         if population._cycles:
             found["expected_maximum"] = (
                 f"expected highest spring, {unit}",

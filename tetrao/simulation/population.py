@@ -29,6 +29,7 @@ class Population(Shown, ABC):
     _quarry = "birds"  # what is shot
     _is_density = False
     _has_young = True
+    _whole_birds = True
     _threshold = 0.0  # the usual quasi-extinction level
     _years = 50
     _series: tuple[str, ...] = ("spring", "harvest", "autumn")
@@ -121,6 +122,12 @@ class Population(Shown, ABC):
             * is_hunted
         )
 
+    def _on_any_area(self) -> Self:
+        """With the chance in single birds' fates, without which a small area is as safe as a large one."""
+        twin = copy.copy(self)
+        twin._whole_birds = True
+        return twin
+
     def _listed(self) -> list[Parameter]:
         return list(self._declared)
 
@@ -128,7 +135,7 @@ class Population(Shown, ABC):
         """The survival that an escapement rule assumes."""
         raise InputError(
             f"For the {self.kind} population, give the escapement as autumn=..., the number to leave "
-            "after hunting."
+            "after hunting; or give survival=..., the share of those that will see the spring."
         )
 
     def _starting(self, count: float, count_cv: float, bag: float, year: int | None, seed: int) -> Self:

@@ -134,7 +134,7 @@ class _Trials:
         self.rows.append(
             {
                 "size": size,
-                "risk": -math.expm1(-hazard),
+                "risk": abs(math.expm1(-hazard)),
                 "error": error * math.exp(-hazard),
                 "replicates": plan.replicates,
                 "hazard": hazard,
@@ -209,7 +209,8 @@ def mvp(
     """The least capacity, starting number or area at which the risk within `years` is at most `risk`.
 
     Or give `mean_time` to extinction as the criterion. With `established`, the risk is that of a population
-    whose start has worn off, 1 − exp(−years / mean time): the default for a capacity with known parameters.
+    whose start has worn off, 1 − exp(−years / mean time): the default for a capacity with known parameters
+    and no start or releases of your own.
     `density`, in birds per km², turns a capacity into an area.
     """
     names = [p.name for p in population._declared] if isinstance(population, Population) else []
@@ -223,9 +224,19 @@ def mvp(
     name = "capacity" if vary == "area" and not population._is_density else vary
     if name not in names:
         raise InputError(f"The {population.kind} population has no {name} to vary.")
+    if name == "area" and not population._whole_birds:
+        population = population._on_any_area()
+        warnings.append(
+            "The fate of each bird was left to chance (whole_birds), as it must be on a small area."
+        )
+    # A start or releases that the user has set are part of the question.
+    has_history = name == "capacity" and (
+        population._sources["initial"].origin != "half the capacity"
+        or ("releases" in names and population._centre("releases") > 0)
+    )
     if established is None:
         established = mean_time is not None or (
-            name == "capacity" and not population._is_uncertain and not plan.below
+            name == "capacity" and not population._is_uncertain and not plan.below and not has_history
         )
     if (established and (name == "initial" or plan.below or population._is_uncertain)) or (
         mean_time is not None and not established
@@ -283,11 +294,13 @@ def mvp(
         if mean_time
         else f"a chance of {event} of at most {percent(limit)} in {plan.years} years"
     )
+    is_settled = established and not mean_time
     if minimum == math.inf:
         answer = (
-            f"No {what} up to {figure(table['size'].max(), 3)} {unit} gives {goal}. The lowest risk found "
-            f"was {percent(table['risk'].min())}."
+            f"No {what} up to {figure(table['size'].max(), 3)} {unit} gives {goal}"
+            f"{', once established' * is_settled}. The lowest risk found was {percent(table['risk'].min())}."
         )
+        answer += (" For the risk counted from today, use --no-established (established=False).") * is_settled
     elif not minimum:
         answer = (
             f"Even a {what} of {figure(table['size'].min(), 3)} {unit} gives {goal}, so this model sets "
@@ -298,10 +311,10 @@ def mvp(
             f"{figure(lower, 3)} to {figure(upper, 3)}" if upper < math.inf else f"{figure(lower, 3)} upwards"
         )
         answer = (
-            f"The least {what} for {goal}{', once established,' * (established and not mean_time)} is "
+            f"The least {what} for {goal}{', once established,' * is_settled} is "
             f"{figure(minimum, 3)} {unit} (95% from {ends})."
         )
-        if name == "capacity":
+        if name == "capacity" and (vary == "area" or population._has_young):
             birds = f"{figure(sizes[0], 3)} birds, or " * (vary == "area")
             answer += f" That is {birds}{figure(sizes[0] / density, 3)} km² at {density:g} birds per km²."
     if (
@@ -310,6 +323,8 @@ def mvp(
         and population._sources["initial"].origin != "half the capacity"
     ):
         answer += f" Every run starts from {figure(population._centre('initial'), 3)} {population._unit}."
+    if established and has_history:
+        answer += " The start and any releases have worn off by then."
     return Viability(
         " ".join([answer, *warnings]),
         table,

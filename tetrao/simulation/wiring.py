@@ -14,6 +14,7 @@ from tetrao.simulation.sources import Parameter, Posterior, Source, draws_of, fi
 type Loss = Literal["none", "included"] | float
 
 APPARENT = ("cjs", "multistate")  # models that cannot tell leaving for good from dying
+TYPICAL = "in a typical year"
 QUESTIONS = {
     "hunting": (
         "hunting='none' if the ringed birds were not hunted, 'included' if they were, or the share shot "
@@ -55,17 +56,15 @@ class Fitted:
         name, at = split_reference(self.quantity)
         survival = survival_name(self.fit)
         if survival and name in (survival, f"{survival}_typical"):
-            return self._survival(self._typical(survival, at))
+            is_typical = "time" not in at and f"{survival}_typical" in self.fit.posterior
+            source = self._survival(draws_of(self.fit, f"{survival}_typical" if is_typical else survival, at))
+            return replace(source, origin=source.origin + f", {TYPICAL}" * is_typical)
         values = draws_of(self.fit, name, at)
         if holds_hunting(self.fit.record, name):
             return replace(self, emigration=None, time_unit="year")._survival(values)
         if survival and name == f"{survival}_sd_time":
             values = self._yearly_sd(values, survival, parameter)
         return fitted(self.fit, values, self.quantity)
-
-    def _typical(self, survival: str, at: dict[str, str]) -> Array:
-        is_random = "time" not in at and f"{survival}_typical" in self.fit.posterior
-        return draws_of(self.fit, f"{survival}_typical" if is_random else survival, at)
 
     def _per_year(self) -> float:
         return PER_YEAR[

@@ -86,7 +86,10 @@ def make_population(
         if (name in of_fit.keys() - DECLARATIONS and not fed)
         or (name in declared and not wire.used and name not in given)
     ]:
-        raise InputError(f"{place}: {listing(idle)} applies only to values from a fit. Leave it out.")
+        raise InputError(
+            f"{place}: {listing(idle)} applies only to values from a fit, such as survival from ringing. "
+            "Leave it out."
+        )
     if "weights" in settings:
         weights = checked("weights", settings["weights"], str | list[float], place)
         if isinstance(weights, str):

@@ -125,12 +125,13 @@ class Run:
             result = self.results.analyses[name or table] = function(subject, **settings)
         return result
 
-    def _of_population(self, population: Population, policy: Policy) -> None:
+    def _of_population(self, population: Population, policy: Policy, level: dict[str, float]) -> None:
         for table in (table for table in self.study.analyses if table in OF_POLICY | OF_POPULATION):
             result = self._analyse(
                 table,
                 population,
                 None,
+                **(level if table != "mvp" and "below" in keywords(ANALYSES[table]) else {}),
                 **({"policy": policy} if table in OF_POLICY and table != "yield_curve" else {}),
             )
             self._sections.append(analysis_section(table, result))
@@ -149,10 +150,11 @@ class Run:
 
     def _project(self, population: Population) -> None:
         study, results = self.study, self.results
-        advice, search = (
-            self._analyse(table, population) if table in study.analyses else None
-            for table in ("advise", "optimise")
-        )
+        advice = self._analyse("advise", population) if "advise" in study.analyses else None
+        # Advice may have brought the population up to a new count, which must not move the danger level.
+        population = advice.forecast.population if advice else population
+        level = {"below": advice.forecast._plan.below} if advice else {}
+        search = self._analyse("optimise", population, **level) if "optimise" in study.analyses else None
         decided = advice or search
         self._say("Projecting")
         settings = {**study.projection, "seed": study.seed, "progress": self.progress}
@@ -163,7 +165,6 @@ class Run:
                 else project(population, (study.policies or [NoHarvest()])[0], **settings)
             )
             settings |= forecast.settings
-            population = forecast.population  # advice may have brought it up to a new count
             exact = population.at_estimates() if population._is_uncertain else None
             at_estimates = project(exact, forecast.policy, **settings) if exact else None
             compared = (
@@ -195,7 +196,7 @@ class Run:
             Section("Other policies", policies),
         ]
         self._assumptions += forecast_pages.assumption_blocks(forecast)
-        self._of_population(population, forecast.policy)
+        self._of_population(population, forecast.policy, level)
 
     def _check(self) -> None:
         fitted, checked = Section("The fit"), Section("The checks")

@@ -38,8 +38,10 @@ def checked(name: str, value: Any, kind: Any, place: str) -> Any:
             for e in error.errors()
             if "instance of" not in e["msg"]
         )
+        kinds = ["a list, in square brackets" if "Sequence" in text else text for text in wanted]
         raise InputError(
-            f"{place}: {name} cannot be {value!r}. It should be {' or '.join(wanted)}."
+            f"{place}: {name} cannot be {value!r}. It should be "
+            f"{' or '.join(kinds) or 'a list, in square brackets, of the right depth'}."
         ) from None
     if isinstance(value, bool) and not isinstance(result, bool):
         raise InputError(f"{place}: {name} cannot be true or false.")

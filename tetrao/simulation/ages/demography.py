@@ -1,6 +1,5 @@
 """The deterministic growth rate, stable structure and elasticities, over the parameters' uncertainty."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
@@ -12,6 +11,7 @@ from tetrao.base.analysis import Analysis
 from tetrao.base.arrays import Array
 from tetrao.base.display import percent
 from tetrao.base.errors import InputError, whole
+from tetrao.simulation.ages.life_table import growth_factor, stable_shares
 from tetrao.simulation.ages.parameters import SEXES
 from tetrao.simulation.ages.population import AgeStructured
 from tetrao.simulation.forecast import require_convergence
@@ -20,42 +20,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 STEP = 1e-5
-
-
-def _life_table(population: AgeStructured, drawn: Mapping[str, Array]) -> tuple[Array, Array]:
-    """By draw: yearlings of each sex for a hen of each age, and survival by sex and age, from age 1."""
-    survival, clutch, early = population._schedules(drawn)
-    chicks = clutch * (np.arange(clutch.shape[1]) >= population._centre("breeding_age_female"))
-    chicks *= (drawn["breeding_share"] * drawn["clutch_survival"] * drawn["hatch_rate"])[:, None]
-    later = np.column_stack(
-        [drawn[f"summer_chick_survival_{sex}"] * drawn[f"winter_chick_survival_{sex}"] for sex in SEXES]
-    )
-    recruited = (
-        np.column_stack([drawn["male_share"], 1 - drawn["male_share"]])
-        * (early @ population._weather)
-        * later
-    )
-    return recruited[..., None] * chicks[:, None, 1:], survival[..., 1:]
-
-
-def _growth(population: AgeStructured, drawn: Mapping[str, Array]) -> Array:
-    """The leading eigenvalue of the hens' Leslie matrix."""
-    recruits, survival = (table[:, 1] for table in _life_table(population, drawn))
-    ages = np.arange(recruits.shape[1])
-    matrix = np.zeros((*recruits.shape, len(ages)))
-    matrix[:, 0], matrix[:, ages[1:], ages[:-1]] = recruits, survival[:, :-1]
-    matrix[:, -1, -1] += survival[:, -1] * population._switches[1]
-    return np.linalg.eigvals(matrix).real.max(1)
-
-
-def _structure(population: AgeStructured, drawn: Mapping[str, Array], growth: Array) -> Array:
-    recruits, survival = _life_table(population, drawn)
-    carried = survival / growth[:, None, None]
-    relative = np.concatenate([np.ones((len(growth), 2, 1)), np.cumprod(carried[..., :-1], axis=2)], axis=2)
-    if population._switches[1]:  # cocks that outlive the hens' decline pile up in the last class
-        relative[..., -1] /= np.maximum(1 - carried[..., -1], 1e-9)
-    numbers = relative * (recruits * relative[:, 1:]).sum(2, keepdims=True)
-    return numbers / numbers.sum((1, 2), keepdims=True)
 
 
 def _summarised(draws: Array, name: str) -> dict[str, Array]:
@@ -111,7 +75,7 @@ def demography(
     drawn = population._draw(
         np.random.default_rng(seed), whole("draws", draws, 2, 100_000) if population._is_uncertain else 1
     )[0]
-    growth = _growth(population, drawn)
+    growth = growth_factor(population, drawn)
     if (growth <= 1e-9).any():
         raise InputError("No hen leaves a daughter under these rates, so there is no growth rate.")
     rates = [
@@ -121,7 +85,10 @@ def demography(
         and any(word in p.name for word in ("survival", "clutch", "hatch", "breeding_share"))
     ]
     elasticities = np.column_stack(
-        [np.log(_growth(population, drawn | {p.name: drawn[p.name] * (1 + STEP)}) / growth) for p in rates]
+        [
+            np.log(growth_factor(population, drawn | {p.name: drawn[p.name] * (1 + STEP)}) / growth)
+            for p in rates
+        ]
     ) / np.log1p(STEP)
     table = pd.DataFrame(
         {
@@ -133,7 +100,7 @@ def demography(
     table = table[table["elasticity"].abs() > 1e-8].sort_values(
         "elasticity", ascending=False, kind="stable", ignore_index=True
     )
-    shares = _structure(population, drawn, growth)
+    shares = stable_shares(population, drawn, growth)
     sex, age = np.indices(shares.shape[1:]).reshape(2, -1)
     structure = pd.DataFrame(
         {"sex": np.array(SEXES)[sex], "age": age + 1, **_summarised(shares.reshape(len(growth), -1), "share")}

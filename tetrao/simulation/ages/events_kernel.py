@@ -79,9 +79,8 @@ def draw_weather(streams: Array, rates: Array, classes: Array, crowding: Array, 
                 for j in (BREEDING, ADULT_NOISE, CHICK_NOISE):
                     luck[patch, j] += math.sqrt(rates[column.RATE_CORRELATION]) * z
     for patch in range(patches):
-        log_breeding = (
-            rates[column.BREEDING_SD] * luck[patch, BREEDING] - rates[column.BREEDING_SLOPE] * crowding[patch]
-        )
+        sd = rates[column.BREEDING_SD]  # the noise has mean 1, so that good and bad years add no young
+        log_breeding = sd * (luck[patch, BREEDING] - sd / 2) - rates[column.BREEDING_SLOPE] * crowding[patch]
         luck[patch, BREEDING] = (math.exp(log_breeding) if log_breeding != 0.0 else 1.0) * (
             rates[column.CATASTROPHE_BREEDING] if strikes else 1.0
         )

@@ -11,17 +11,24 @@ from tetrao.base.arrays import Array
 from tetrao.base.errors import InputError, choose, listing, number, whole
 from tetrao.base.vocabulary import TimeUnit, sex_of
 from tetrao.simulation.ages import columns_kernel, year_kernel
+from tetrao.simulation.ages.life_table import settled_start
 from tetrao.simulation.ages.parameters import BY_AGE, BY_WEATHER, CAPERCAILLIE, DECLARED, RAIN, SEXES
 from tetrao.simulation.population import Population
 from tetrao.simulation.random_kernel import alias_table
 from tetrao.simulation.sources import Parameter, Posterior, fixed
-from tetrao.simulation.wiring import Fitted, Loss, survival_name
+from tetrao.simulation.wiring import TYPICAL, Fitted, Loss, survival_name
 
 MOST_EGGS, MOST_PATCHES = 60, 500
 
 
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
 def _shares(name: str, values: Sequence[float], tolerance: float | None = 0.011) -> Array:
     """Published shares are rounded, so they may miss 1 by a little."""
+    if not _is_list(values):
+        raise InputError(f"{name} must be a list with a share for each, such as [0.5, 0.5].")
     shares = np.array([number(name, value, 0) for value in values])
     if not shares.sum() or (tolerance and abs(shares.sum() - 1) > tolerance):
         raise InputError(f"The shares of {name} add up to {shares.sum():g}, and not to 1.")
@@ -52,6 +59,7 @@ class AgeStructured(Population):
     A name without _male or _female sets both sexes. A clutch is a mean, or a table of eggs and their
     chances. Adult survival and clutch take a list by age from two, and early chick survival a list by
     class of `weather`. `patches` gives relative sizes, and `connections` where each one's young go.
+    `initial_ages` is the stable structure, or for the capercaillie, as in its paper, every age alike.
     """
 
     kind = "age-structured"
@@ -61,6 +69,7 @@ class AgeStructured(Population):
     _series = (*Population._series, "born", "died", "released")
     _preset: Mapping[str, Any] = {}
     _usual_weather: Sequence[float] = (1.0,)
+    _usual_ages = "stable"
 
     def __init__(
         self,
@@ -72,15 +81,25 @@ class AgeStructured(Population):
         patches: Sequence[float] = (1.0,),
         connections: Sequence[Sequence[float]] | None = None,
         release_patch: int = 1,
+        initial_ages: Literal["stable", "even"] | None = None,
         **parameters: Any,
     ) -> None:
+        self._initial_ages = choose(
+            "value of initial_ages", initial_ages or self._usual_ages, ("stable", "even")
+        )
         self._weather = _shares("weather", self._usual_weather if weather is None else weather)
         self._patches = _shares("patches", patches, None)
         count = whole("The number of patches", len(self._patches), 1, MOST_PATCHES)
         links = np.ones((count, count)) - np.eye(count) * (count > 1) if connections is None else connections
-        if len(links) != count or any(len(row) != count for row in links):
+        if (
+            not _is_list(links)
+            or len(links) != count
+            or any(not _is_list(r) or len(r) != count for r in links)
+        ):
             raise InputError(f"connections needs a row of {count} weights for each of the {count} patches.")
-        self._routes = _in_turn(np.array([_shares("connections", list(row), None) for row in links]))
+        # From a patch that leads nowhere, the young return.
+        rows = [row if any(row) else own for row, own in zip(links, np.eye(count), strict=True)]
+        self._routes = _in_turn(np.array([_shares("connections", list(row), None) for row in rows]))
         self._switches = (
             bool(ceiling),
             bool(last_class_stays),
@@ -113,7 +132,7 @@ class AgeStructured(Population):
         ).items():
             if name in (*BY_AGE, *BY_WEATHER):
                 self._sources = {n: s for n, s in self._sources.items() if not n.startswith(f"{name}[")}
-                entries = list(value) if isinstance(value, list | tuple) and len(value) else [value]
+                entries = list(value) if _is_list(value) and len(value) else [value]
                 names = [name, *(f"{name}[{i + (name in BY_AGE)}]" for i in range(2, len(entries) + 1))]
                 flat |= dict(zip(names, entries, strict=True))
             else:
@@ -184,7 +203,33 @@ class AgeStructured(Population):
     def _entries(self, name: str) -> list[str]:
         return [p.name for p in self._declared if p.name.partition("[")[0] == name]
 
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        notes = list(super()._notes)
+        if self._switches[0] and self._centre("initial") > self._centre("capacity"):
+            notes.append(
+                f"The {self._centre('initial'):,.0f} birds at the start are cut to the capacity of "
+                f"{self._centre('capacity'):,.0f} after a year. Set capacity to what your ground holds."
+            )
+        if not self._centre("survival_sd") and any(TYPICAL in s.origin for s in self._sources.values()):
+            notes.append(
+                "The fitted survival varies between years, and this forecast leaves that out, which "
+                "understates the risk. Set survival_sd from the fit's phi_sd_time or S_sd_time."
+            )
+        return tuple(notes)
+
+    def _name_the_quarry(self) -> None:
+        """Policies count only the birds that may be shot."""
+        classes = [(age, sex) for age in ("young", "adult") for sex in SEXES]
+        shot = [c for c in classes if self._sources["vulnerability_{}_{}".format(*c)].values.any()]
+        ages, sexes = ({c[i] for c in shot} for i in (0, 1))
+        words = [*(ages if len(ages) == 1 else ()), f"{sexes.pop()}s" if len(sexes) == 1 else "birds"]
+        self._quarry = (
+            "huntable birds" if len(shot) == 3 or (len(shot) == 2 and words == ["birds"]) else " ".join(words)
+        )
+
     def _validate(self) -> None:
+        self._name_the_quarry()
         for name in ("breeding_age_male", "breeding_age_female", "release_age"):
             if self._centre(name) > self._centre("max_age"):
                 raise InputError(f"{name} is above max_age.")
@@ -284,7 +329,9 @@ class AgeStructured(Population):
                 for name in clutches
             ]
         )
-        start = self._patches[:, None, None] * np.ones((1, 2, 1)) * (np.arange(len(clutches)) > 0)
+        ages = settled_start(self) if self._initial_ages == "stable" else None
+        ages = np.ones((2, len(clutches) - 1)) if ages is None else ages
+        start = self._patches[:, None, None] * np.pad(ages, ((0, 0), (1, 0)))
         group = np.array([clutches.index(name) for name in clutches])
         tabled = list(dict.fromkeys(name for name in clutches if name in self._tables))
         totals = _egg_totals(tuple(tuple(self._tables[name][:width]) for name in tabled), width)
@@ -309,8 +356,13 @@ class AgeStructured(Population):
         return [
             "The year starts in spring: hens lay, chicks are reared, the hunting season comes, and then "
             "winter.",
-            "The first birds are of any sex and age alike. The population is extinct once either sex is "
-            "gone.",
+            "The first birds are "
+            + (
+                "of any sex and age alike"
+                if self._initial_ages == "even"
+                else "drawn from the stable structure"
+            )
+            + ". The population is extinct once either sex is gone.",
             "Birds above the capacity are removed at random each spring."
             if self._switches[0]
             else "There is no ceiling on numbers.",
@@ -327,3 +379,4 @@ class Capercaillie(AgeStructured):
     _defaults_from = "Grimm & Storch 2000"
     _preset = CAPERCAILLIE
     _usual_weather = RAIN
+    _usual_ages = "even"
