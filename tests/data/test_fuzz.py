@@ -36,6 +36,16 @@ SAMPLES = [
         "ring,year,month,day,date accuracy,condition,euring age\nA,2001,6,3,0,8,1\nA,2002,6,3,4,2,0\n",
     ),
     ("live-dead", {}, EURING + "\n" + EURING.replace("2000", "2002").replace("101Z", "104Z") + "\n"),
+    ("known-fate", {}, "known fate group=1;\n48 1;\n47 2;\nknown fate group=2;\n20 5;\n30 0;\n"),
+    (
+        "recovery",
+        {},
+        "year,ringed,2001,2002,2003,Sum\n2001,90,8,4,2,14\n2003,90,,,8,8\nTotal,180,8,4,10,22\n",
+    ),
+    ("cjs", {}, "ring,radio,2010/11,2011/12,2013/14,n\nR/W,1,1,0,TRUE,1\nRW/,0,,1,1,1\n"),
+    ("cjs", {}, "ring,year,month,day\nRW/B,2001,Jun,3\n1-12,2001,6,\nrw/b,2002,VI,3\n"),
+    ("counts", {}, "beat,km2,2010/11,2011/12,Total\nN,4,1.200,950,2150\nS,2,300,400,700\nSource: a book\n"),
+    ("partridge", {}, "site,year,sq mi,spring pairs,autumn,brace\nN,2010,4,30,150,10\n,2011,4,35,160,nil\n"),
     ("black-grouse", {}, "site,year,hectares,cocks,juveniles,bag\nA,2001,650.5,7,20,2\nA,2002,650.5,9,,\n"),
 ]
 PIECES = [*"01209AB.,;:|\"'-/*\n\r\t \x00é²٣", "/*", "*/", "NA", "1e999", "-1", "9" * 30, "2001", "inf", ""]

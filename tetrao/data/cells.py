@@ -49,6 +49,7 @@ MONTHS = [
     "november",
     "december",
 ]
+ROMAN = "i ii iii iv v vi vii viii ix x xi xii".split()
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _SPACED = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")
@@ -87,6 +88,8 @@ def natural_order(labels: Iterable[str]) -> list[str]:
 def parse_number(text: str, decimal: str) -> float | None:
     if text.isascii() and text.isdigit():
         return float(text) if len(text) < 300 else None
+    if text.casefold() == "nil":
+        return 0.0
     text = text.replace("−", "-")
     if text.endswith("%"):
         share = parse_number(text.rstrip("% "), decimal)
@@ -116,6 +119,8 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
 
 def month_number(word: str) -> int | None:
     word = word.casefold().rstrip(".")
+    if word in ROMAN:
+        return ROMAN.index(word) + 1
     return next((i for i, name in enumerate(MONTHS, 1) if len(word) >= 3 and name.startswith(word)), None)
 
 

@@ -62,7 +62,7 @@ def read_census(
     `area` (km²) and `hunted` stand in for those columns where they are the same on every row.
     """
     table = open_table(source, usual_names(USUAL, columns), **options)
-    found = table.find(USUAL, columns)
+    table, found = site_years.roles(table, USUAL, columns)
     table.require(found, "year", "cocks", "juveniles")
     site, year, order = site_years.read(table, found)
     fields = (

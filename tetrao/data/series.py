@@ -1,5 +1,6 @@
 """Yearly counts of any species, and spring and autumn counts of partridges."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
@@ -10,12 +11,14 @@ import pandas as pd
 from tetrao.base.arrays import Array, frozen
 from tetrao.base.cycles import SHORTEST_SERIES, cycles
 from tetrao.base.display import Shown, plural
-from tetrao.base.errors import listing
-from tetrao.data import site_years
+from tetrao.base.errors import InputError, listing
+from tetrao.data import cells, site_years
 from tetrao.data.reading import ReadOptions, TableLike, open_table, usual_names
 from tetrao.data.source import Source
+from tetrao.data.table import Table
 
 ZEROS, LARGE = "The count is 0 in", 20
+VAGUE = ("n", "y", "number", "index", "total")  # headings that only may be the count
 COUNTS = {
     **site_years.USUAL,
     "site": tuple(name for name in site_years.USUAL["site"] if name != "population"),
@@ -38,7 +41,7 @@ COUNTS = {
 }
 SEASONS = {
     **site_years.USUAL,
-    "spring": ("spring count", "spring birds", "spring density"),
+    "spring": ("spring count", "spring birds", "spring pairs", "spring density"),
     "autumn": ("autumn count", "autumn birds", "autumn density", "fall", "fall count", "august"),
     "hunted": ("hunting",),
     "bag": site_years.BAG,
@@ -113,6 +116,32 @@ def _doubtful_zeros(site: Array, year: Array, count: Array) -> list[str]:
     ]
 
 
+def _settle_roles(table: Table, found: dict[str, str], mapped: Mapping[str, str]) -> list[str]:
+    """Ask about headings that may be the count or the bag. Returns the covariates."""
+
+    def spare(pattern: str = "") -> list[str]:
+        return [
+            h for h in table.columns if h not in found.values() and re.search(pattern, site_years.words(h))
+        ]
+
+    if "bag" not in found and "bag" not in mapped and (like := spare(r"\b(bags?|shot|harvest|cull|hunt)")):
+        raise InputError(
+            f"{table.name}: is '{like[0]}' the number of birds shot? Say --column bag='{like[0]}' if so, and "
+            "--column bag= if not (the option 'columns')."
+        )
+    if "count" in found and "count" not in mapped and cells.key(found["count"]) in VAGUE and spare():
+        is_serial = len(table) > 2 and (np.diff(table.numbers(found["count"])) == 1).all()
+        if like := spare(r"\bcount(s|ed)?\b") or spare() * bool(is_serial):
+            raise InputError(
+                f"{table.name}: is the count in '{found['count']}' or in '{like[0]}'? Choose with --column "
+                "count=HEADING (the option 'columns')."
+            )
+    if "count" not in found and len(spare()) == 1:
+        found["count"] = table.used["count"] = spare()[0]
+    table.require(found, "count")
+    return spare()
+
+
 def read_counts(
     source: TableLike,
     *,
@@ -122,20 +151,24 @@ def read_counts(
 ) -> Series:
     """Read yearly counts: year and count, and if you have them site, area, bag and any covariates."""
     table = open_table(source, usual_names(COUNTS, columns), **options)
-    found = table.find(COUNTS, columns)
+    table, found = site_years.roles(table, COUNTS, columns)
     table.require(found, "year")
-    others = [column for column in table.columns if column not in found.values()]
-    if "count" not in found and len(others) == 1:
-        found["count"] = table.used["count"] = others.pop()
-    table.require(found, "count")
+    others = _settle_roles(table, found, columns or {})
     site, year, order = site_years.read(table, found)
     area = (
         site_years.areas(table, found, site, None, area_unit)
         if "area" in found
         else np.full(len(table), np.nan)
     )
-    count = table.numbers(found["count"], low=0)
-    bag = table.numbers(found["bag"], low=0) if "bag" in found else np.zeros(len(table))
+    count, bag = site_years.birds(table, found["count"], area), np.zeros(len(table))
+    if "bag" in found:
+        unit = re.search(r"\b(pairs|brace|thousands)\b", site_years.words(found["count"]))
+        bag = site_years.birds(table, found["bag"], area, "" if unit else "brace")
+        if unit:
+            table.note(
+                f"The count is in {unit[0]}, and the bag is taken from it as it stands, so the bag and any "
+                "quota are in the same unit."
+            )
     site, year, area, count, bag, line = (
         frozen(values[order]) for values in (site, year, area, count, bag, table.lines)
     )
@@ -196,7 +229,7 @@ def read_seasons(
 ) -> Seasons:
     """Read spring counts, autumn counts (before hunting) and bags, with a row for each site and year."""
     table = open_table(source, usual_names(SEASONS, columns), **options)
-    found = table.find(SEASONS, columns)
+    table, found = site_years.roles(table, SEASONS, columns)
     table.require(found, "year", "spring", "autumn")
     site, year, order = site_years.read(table, found)
     if area is None and "area" not in found:
@@ -204,20 +237,13 @@ def read_seasons(
         table.note(
             "No area is given, so the numbers were read as birds per km². For counts, set the option 'area'."
         )
-    spring, autumn = (table.numbers(found[season], low=0) for season in ("spring", "autumn"))
-    bag = site_years.bags(table, found, hunted, whole=False)
+    km2 = site_years.areas(table, found, site, area, area_unit)
+    spring, autumn = (site_years.birds(table, found[s], km2, "pairs|brace") for s in ("spring", "autumn"))
+    bag = site_years.bags(table, found, hunted, km2)
     if "bag" in found:
         table.refuse(
             bag > autumn, found["bag"], "is more than the autumn count, which must be made before hunting."
         )
-    fields = (
-        site,
-        year,
-        site_years.areas(table, found, site, area, area_unit),
-        spring,
-        autumn,
-        bag,
-        table.lines,
-    )
+    fields = (site, year, km2, spring, autumn, bag, table.lines)
     site, year, km2, spring, autumn, bag, line = (frozen(values[order]) for values in fields)
     return Seasons(site, year, km2, spring, autumn, bag, line, table.source())

@@ -1,7 +1,8 @@
 """What every table of counts shares: sites, years, areas and bags."""
 
 import re
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from tetrao.base import limits
 from tetrao.base.arrays import Array, distinct_rows
 from tetrao.base.errors import InputError, choose, positive
-from tetrao.data import cells
+from tetrao.data import cells, tidying
 from tetrao.data.table import Table
 
 type AreaUnit = Literal["km2", "ha", "acres"]
@@ -25,6 +26,8 @@ USUAL = {
         "locality",
         "moor",
         "estate",
+        "beat",
+        "lek",
         "population",
     ),
     "year": ("yr", "anno", "jahr", "annee", "season", "occasion"),
@@ -39,23 +42,101 @@ USUAL = {
         "acres",
         "area acres",
         "surface",
+        "area counted",
+        "counted area",
+        "size ha",
+        "size km2",
+        "size acres",
     ),
 }
-BAG = ("harvest", "shot", "bags", "cocks shot", "removed", "removals", "killed", "cull")
+BAG = (
+    "brace",
+    "birds shot",
+    "number shot",
+    "no shot",
+    "total bag",
+    "harvested",
+    "hunting bag",
+    "bag size",
+    "harvest",
+    "shot",
+    "bags",
+    "cocks shot",
+    "removed",
+    "removals",
+    "killed",
+    "cull",
+)
 SQUARE_KM = {"km2": 1.0, "ha": 0.01, "acres": 0.00404686}
+# As a heading may spell them, with their size in km².
+HEADED = {
+    "km2": ("km|kilomet", 1.0),
+    "ha": (r"hect|hekt|\bha\b|(area|surface|size)(in)?ha$", 0.01),
+    "acres": (r"acre|\bac\b", SQUARE_KM["acres"]),
+    "square miles": (r"mile|\b(sq)?mi2?\b", 2.589988),
+    "m2": (r"\b(m2|sq ?m)\b|met(re|er)", 1e-6),
+}
 ONE_SITE = "all"
 # A counted area beyond this many km² is far more likely to be in hectares.
 LARGEST_LIKELY_AREA = 150
 
 
+def roles(
+    table: Table, usual: Mapping[str, Sequence[str]], columns: Mapping[str, str] | None
+) -> tuple[Table, dict[str, str]]:
+    """The rows of data, and the heading for each role."""
+    found = table.find(usual, columns)
+    labels = {next(iter(table.columns)), *(found[role] for role in ("site", "year") if role in found)}
+    table = tidying.without_totals(table, labels)
+    if "year" not in found and "count" in usual and (long := tidying.years_down(table, found)):
+        return long, long.find(usual, {role: found[role] for role in ("site", "area") if role in found})
+    if "year" not in found and sum(map(bool, map(tidying.SEASON.fullmatch, table.columns))) > 1:
+        raise InputError(
+            f"{table.name}: the years run across the top. Give a row for each year, and a column 'year'."
+        )
+    return table, found
+
+
+def _years(table: Table, column: str) -> Array:
+    written = table.columns[column]
+    seasons = [tidying.SEASON.fullmatch(text) for text in written.texts]
+    if all(seasons) and any(len(text) > 4 for text in written.texts):
+        table.note(f"Each season in '{column}' was read as the year in which it starts.")
+        return np.array([int(match[1]) for match in seasons if match])[written.codes]
+    year = table.numbers(column, whole=True, required=True).astype(np.int64)
+    if year.max() < 1700 and np.diff(np.unique(year)).max(initial=0) > 50:
+        table.refuse(
+            year == year.max(), column, "is far from the other years. Write them in full, such as 1998."
+        )
+    return year
+
+
+def words(heading: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", heading).casefold()))
+
+
+def birds(table: Table, column: str, km2: Array, doubled: str = "") -> Array:
+    """A column as birds on the area. Its heading may call it a density, or say `doubled`, such as brace."""
+    values, heading = table.numbers(column, low=0), words(column)
+    if doubled and re.search(rf"\b({doubled})\b", heading):
+        table.note(f"The column '{column}' was doubled, to give birds.")
+        values = 2 * values
+    if re.search("density|km|100 ?ha", heading) and np.isfinite(km2).all() and (km2 != 1).any():
+        if re.search(r"(?<!100 )\b(ha|hectare|acres?)\b", heading):
+            raise InputError(f"{table.name}: give '{column}' per km², or as the birds counted.")
+        table.note(f"The column '{column}' was read as birds per km², and multiplied by the area.")
+        values = values * km2
+    return values
+
+
 def read(table: Table, found: Mapping[str, str]) -> tuple[Array, Array, Array]:
     """Each row's site and year, and the order that sorts the rows."""
-    year = table.numbers(found["year"], whole=True, required=True).astype(np.int64)
+    year = _years(table, found["year"])
     cure = "Look for a mistyped year."
     limits.within(f"{table.name}: the span of years", int(np.ptp(year)), limits.OCCASIONS, cure)
     site = np.full(len(table), ONE_SITE, dtype=object)
     if "site" in found:
-        site = table.labels(found["site"])
+        site = tidying.filled_down(table, found["site"], table.labels(found["site"]), year)
         table.refuse(pd.isna(site), found["site"], "names no site. Write the site on every row.")
     rank = {name: i for i, name in enumerate(cells.natural_order(site))}
     first, place = distinct_rows(np.array([rank[name] for name in site]), year)
@@ -65,7 +146,7 @@ def read(table: Table, found: Mapping[str, str]) -> tuple[Array, Array, Array]:
         cure = "" if "site" in found else ", or name the column of sites with --column site=HEADING"
         raise InputError(
             f"{table.place(row)}: {what} a duplicate of line {table.lines[first[place[row]]]}. "
-            f"Keep one row for each site and year{cure}."
+            f"Keep one row for each site and year (of several visits, the highest count or the mean){cure}."
         )
     return site, year, first
 
@@ -89,16 +170,16 @@ def areas(
         np.isnan(values) & (by_site.transform("nunique") == 1), by_site.transform("max"), values
     )
     table.refuse(np.isnan(values), column, "gives no area. Fill it in.")
-    heading = cells.key(column)
-    named = (
-        "ha"
-        if re.search("^ha$|hect|(area|surface|size)(in)?ha$", heading)
-        else "acres"
-        if "acre" in heading
-        else None
-    )
-    chosen = unit or named or "km2"
-    if not unit and not named and "km" not in heading:
+    named = next((name for name, (spelled, _) in HEADED.items() if re.search(spelled, words(column))), None)
+    chosen = choose("area unit", unit, SQUARE_KM) if unit else named or "km2"
+    if chosen != "km2" and not table.decimal:
+        is_dotted = [bool(re.fullmatch(r"[1-9]\.[0-9]{3}", text)) for text in table.text(column)]
+        table.refuse(
+            np.array(is_dotted) & (values < 10) & (HEADED[chosen][1] < 1),
+            column,
+            "is a tiny area. If the dot marks thousands, give --decimal , and if not, --decimal .",
+        )
+    if not unit and not named:
         table.refuse(
             values > LARGEST_LIKELY_AREA,
             column,
@@ -107,11 +188,14 @@ def areas(
         )
         table.note(f"The column '{column}' names no unit and was read as km².")
     table.how["area unit"] = chosen
-    return values * SQUARE_KM[choose("area unit", chosen, SQUARE_KM)]
+    return values * HEADED[chosen][1]
 
 
-def bags(table: Table, found: Mapping[str, str], hunted: bool | None, whole: bool = True) -> Array:
-    """Birds shot: 0 where there was no hunting, and NaN where the number is not known."""
+def bags(table: Table, found: Mapping[str, str], hunted: bool | None, km2: Array | None = None) -> Array:
+    """Birds shot: 0 where there was no hunting, and NaN where the number is not known.
+
+    With no `km2` the bag is of whole cocks.
+    """
     if "bag" not in found and "hunted" not in found and hunted is None:
         raise InputError(
             f"{table.name}: the column 'hunted' (yes or no) or 'bag' is missing. Without one, birds shot "
@@ -123,7 +207,13 @@ def bags(table: Table, found: Mapping[str, str], hunted: bool | None, whole: boo
         was_hunted = np.where(np.isnan(was_hunted), float(hunted), was_hunted)
     bag = np.full(len(table), np.nan)
     if "bag" in found:
-        bag = table.numbers(found["bag"], whole=whole, low=0)
+        if km2 is None and "brace" in words(found["bag"]):
+            raise InputError(f"{table.name}: the bag must be of cocks, and '{found['bag']}' is in brace.")
+        bag = (
+            table.numbers(found["bag"], whole=True, low=0)
+            if km2 is None
+            else birds(table, found["bag"], km2, "brace")
+        )
         table.refuse(
             (was_hunted == 0) & (bag > 0),
             found["bag"],

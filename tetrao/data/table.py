@@ -140,6 +140,15 @@ class Table:
         ]
         if marks or not doubtful:
             return "," if marks == {","} else "."
+        # Beside whole numbers that are all in the hundreds, 1.200 is more than a thousand.
+        plain = [int(text) for text in texts if text.isascii() and text.isdigit() and len(text) < 15]
+        if (
+            min(filter(None, plain), default=0) >= 100
+            and not self._marks
+            and all(t[1] in ".," for t in doubtful)
+        ):
+            self.note(f"In column '{column}', {doubtful[0]} was read as thousands.")
+            return "." if "," in doubtful[0] else ","
         if (
             "," not in "".join(doubtful)
             and self.how.get("separator") != "semicolon"
@@ -241,6 +250,14 @@ class Table:
         if differing and not only_day and not only_month and not all("." in text for text in differing):
             self.refuse(
                 self.text(column) == differing[0], column, f"could have the day or the month first. {cure}"
+            )
+        # In many dates, over half have a day above 12. If hardly any has, that one may be a slip.
+        decisive = only_month or (only_day if not all("." in text for text in differing) else [])
+        if decisive and len(differing) >= 15 * len(decisive):
+            self.refuse(
+                self.text(column) == decisive[0],
+                column,
+                f"is almost alone in showing which comes first. {cure}",
             )
         if differing:
             self.how["dates"] = "month first" if only_month else "day first"

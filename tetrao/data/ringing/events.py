@@ -54,7 +54,18 @@ RINGING_DATES = {
     "day": ("ringed day", "ringing day", "banding day", "b day"),
 }
 RECOVERY_DATES = {
-    "date": ("date recovered", "recovery date", "date found", "finding date", "date shot", "r date"),
+    "date": (
+        "date recovered",
+        "recovery date",
+        "date found",
+        "finding date",
+        "date shot",
+        "r date",
+        "shot on",
+        "found on",
+        "date of recovery",
+        "date of death",
+    ),
     "year": ("year recorded", "year recovered", "recovery year", "r year"),
     "month": ("month recorded", "month recovered", "recovery month", "r month"),
     "day": ("day recorded", "day recovered", "recovery day", "r day"),
@@ -130,6 +141,16 @@ def find_columns(table: Table, request: Request, is_recovery: bool) -> dict[str,
     }
     if not request.has_states or request.site is not None:
         mapped["state"] = ""
+    # Beside a date that says it is the recovery's, a plain date is the ringing's.
+    own = {
+        role: next((h for h in table.columns if cells.key(h) in map(cells.key, names)), "")
+        for role, names in RECOVERY_DATES.items()
+    }
+    if is_recovery and (own["date"] or own["year"]) and not own.keys() & mapped.keys():
+        is_plain_ringing = own["date"] or "year" in keys
+        mapped |= {
+            role: heading for role, heading in own.items() if heading or is_plain_ringing or role == "date"
+        }
     found = table.find(usual, mapped)
     if "accuracy_code" in found or "ringing_code" in found:
         found = table.find(
@@ -146,28 +167,70 @@ def find_columns(table: Table, request: Request, is_recovery: bool) -> dict[str,
     return found
 
 
+def _part(table: Table, column: str | None, is_month: bool) -> Array:
+    """A year, month or day, or 0 where there is none."""
+    if column is None:
+        return np.zeros(len(table), int)
+    found = table.columns[column]
+    named = [cells.month_number(text) if is_month else None for text in found.texts]
+    if any(named):
+        digits = [int(t) if t.isascii() and t.isdigit() and len(t) < 3 else 0 for t in found.texts]
+        return np.array([n or d for n, d in zip(named, digits, strict=True)])[found.codes]
+    return np.nan_to_num(table.numbers(column)).clip(0, 9999).astype(int)
+
+
+def _years_and_months(texts: list[str]) -> list[tuple[int, int]]:
+    """Of the dates with no day, such as 2019, 10/2019, 2019-10 and Oct 2019. Zeros for the others."""
+    found = []
+    for text in texts:
+        match = re.fullmatch(r"(?:([0-9]{1,2}|[A-Za-z]+)[-/. ]+)?([0-9]{4})(?:[-/.]([0-9]{1,2}))?", text)
+        month = (match[1] or match[3] or "0") if match else "0"
+        found.append(
+            (int(match[2]) if match else 0, int(month) if month.isdigit() else cells.month_number(month) or 0)
+        )
+    # 2010/11 is a season, and not November, if all its fellows are.
+    dated = {pair for pair in found if pair[1]}
+    are_seasons = len(dated) > 1 and all((year + 1) % 100 == month for year, month in dated)
+    return [(year, 0) for year, _ in found] if are_seasons else found
+
+
+def _refuse_second_opinion(table: Table, found: Mapping[str, str], kind: Array) -> None:
+    """Another column that speaks of life and death must agree with the one that was read."""
+    used = next((found[role] for role in ("condition_code", "event", "dead") if role in found), None)
+    for heading in table.columns if used else ():
+        if heading == used or cells.key(heading) not in map(
+            cells.key, ("dead", "condition", *USUAL["event"])
+        ):
+            continue
+        texts, is_flag = table.columns[heading].texts, cells.key(heading) == "dead"
+        said = [
+            ("dead" if t.casefold() in cells.YES else "alive" if t.casefold() in cells.NO else "")
+            if is_flag
+            else EVENT_WORDS.get(cells.key(t), "") * (len(t) > 1)
+            for t in texts
+        ]
+        other = np.array([MEANINGS.get(word, UNKNOWN) for word in said])[table.columns[heading].codes]
+        table.refuse(
+            (other != UNKNOWN) & (kind != UNKNOWN) & ((other >= LOST) != (kind >= LOST)),
+            heading,
+            f"does not agree with '{used}' on whether the bird lived. Correct it, or say which to go by with "
+            "--column event=HEADING.",
+        )
+
+
 def read_dates(table: Table, found: Mapping[str, str], prefix: str = "") -> tuple[Array, Array]:
     """The first and last day that each record could be of."""
     column = {part: found.get(prefix + part) for part in ("date", "year", "month", "day")}
     early = late = np.full(len(table), "NaT", dtype="datetime64[D]")
     if column["year"]:
-        year, month, day = (
-            np.nan_to_num(table.numbers(c)).clip(0, 9999).astype(int) if c else np.zeros(len(table), int)
-            for c in list(column.values())[1:]
-        )
+        year, month, day = (_part(table, column[part], part == "month") for part in ("year", "month", "day"))
         early, late = _window(year, month, day)
     if column["date"] and not (column["year"] and column["month"] and column["day"]):
         exact, (texts, codes) = (
             table.dates(column["date"]),
             (table.columns[column["date"]].texts, table.columns[column["date"]].codes),
         )
-        parts = [
-            re.fullmatch(r"(?:([0-9]{1,2})[-/.])?([0-9]{4})(?:[-/.]([0-9]{1,2}))?", text) for text in texts
-        ]
-        year, month = (
-            np.array([int((m[2] if is_year else m[1] or m[3]) or 0) if m else 0 for m in parts])[codes]
-            for is_year in (True, False)
-        )
+        year, month = np.array(_years_and_months(texts))[codes].T
         partial = _window(year, month, year * 0)
         early, late = (
             np.where(~np.isnat(exact), exact, np.where(~np.isnat(p), p, e))
@@ -268,6 +331,18 @@ def read_events(table: Table, found: Mapping[str, str], request: Request, role: 
         table, found.get("accuracy_code"), {str(i): days for i, days in enumerate(ACCURACY_DAYS)}, 0
     ).astype("timedelta64[D]")
     kind, shot = _fates(table, found, request, role)
+    if "event" not in (request.columns or {}):
+        _refuse_second_opinion(table, found, kind)
+    if role == "recoveries" and request.has_deaths and not (kind == DEAD).any():
+        table.note(
+            f"No record in {table.name} was read as a death. If some are, say so with the option 'codes'."
+        )
+    is_yearly = (late - early >= np.timedelta64(364, "D")) | np.isnat(early)
+    if request.season_start and is_yearly.all() and not ("count" in found and role == "ringings"):
+        raise InputError(
+            f"{table.name}: the records have only years, which 'season_start' cannot place. If the years are "
+            "seasons already, leave it out."
+        )
     events = {
         "file": table.name,
         "line": table.lines,

@@ -304,6 +304,7 @@ def interpret(written: Written, request: Request) -> Encounters:
             "coded": "a code for each occasion",
         }.get(layout, layout)
     }
+    how |= {"fates": "known"} if request.model == "known-fate" else {}
     return Encounters(
         live=live[kept],
         dead=dead[kept],

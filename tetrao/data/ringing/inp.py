@@ -168,6 +168,9 @@ def _with_our_settings(name: str, comments: list[str], request: Request) -> Requ
                 }
                 if request.groups is None and request.covariates is None:
                     settings |= {"groups": groups, "covariates": [str(x) for x in saved["covariates"]]}
+                states = {str(mark): str(state) for mark, state in saved["states"].items()}
+                if request.has_states and request.codes is None and request.states is None:
+                    settings |= {"states": list(states.values()), "codes": states}
             except (ValueError, KeyError, TypeError, AttributeError):
                 raise InputError(
                     f"{name}: the comment '{OURS}' is damaged. Delete it, and give the options yourself."
@@ -360,6 +363,7 @@ def write_inp(data: Encounters, path: PathLike) -> None:
         "intervals": data.intervals,
         "occasions": data.occasions,
         "time_unit": data.time_unit,
+        "states": dict(zip(data._marks, data.states, strict=True)),
     }
     escaped = json.dumps(settings).replace("/", "\\u002f").replace(";", "\\u003b")
     lines = [
@@ -373,14 +377,18 @@ def write_inp(data: Encounters, path: PathLike) -> None:
         )
     if "simulated" in data.source.how.get("origin", ""):
         lines.insert(0, "/* Simulated data */")
-    ends_alive = data.has_recoveries and len(data.intervals) < len(data.occasions)
+    is_known = data.source.how.get("fates") == "known"
+    ends_alive = data.has_recoveries and len(data.intervals) < len(data.occasions) and not is_known
     lines += [f"/* {ENDS_ALIVE} */"] * ends_alive
     measured = frame[numeric].to_numpy(dtype=float).tolist()
     for row, combination in enumerate(combinations):
         counts = ["0"] * len(groups)
         counts[groups[combination]] = cell_text(
-            float(-data.count[row] if data.lost[row] else data.count[row])
+            float(-data.count[row] if data.lost[row] and not is_known else data.count[row])
         )
         history = data.history(row)[:-1] + "0" if ends_alive else data.history(row)
+        if is_known:  # 10 for each interval lived through, and 11 for the one of death
+            last = int(data.last_interval[row])
+            history = history[: 2 * last + 2].ljust(2 * len(data.intervals), "0")
         lines.append(" ".join([history, *counts, *map(cell_text, measured[row])]) + ";")
     write_text(path, "\r\n".join(lines) + "\r\n")

@@ -117,6 +117,7 @@ def _ranges(texts: list[str]) -> Periods:
 def make_periods(request: Request, releases: Array, encounters: Array) -> Periods:
     """By default, every year from the first release to the last encounter."""
     texts = [cell_text(occasion) for occasion in request.occasions or ()]
+    texts = [text[:4] if re.fullmatch("[0-9]{4}/([0-9]{2}){1,2}", text) else text for text in texts]
     if any("/" in text for text in texts):
         request.refuse("ranges of dates", "season_start")
         return _ranges(texts)

@@ -20,6 +20,7 @@ from tetrao.data.ringing.request import HistoryLayout, ModelName, Request
 from tetrao.data.ringing.rings import ring_keys
 from tetrao.data.table import Table
 from tetrao.data.text import Text, decode, read_bytes
+from tetrao.data.tidying import without_totals
 
 RECORD_OPTIONS = ("season_start", "site", "radius", "species", "shot_only", "keep_vague")
 ROLES = {**matrices.USUAL, **tables.USUAL, **events.usual_columns(True), **events.usual_columns(False)}
@@ -103,6 +104,8 @@ def read_encounters(
         return (
             inp.read_headed(first, request) if inp.is_headed(first.content) else inp.read_inp(first, request)
         )
+    if not changing:
+        first = without_totals(first, list(first.columns)[:1])
     found = first.find(matrices.USUAL, {r: n for r, n in (columns or {}).items() if r in matrices.USUAL})
     if {"released", "never"} & found.keys() and not _has(first, request, "ch", tables.USUAL["ch"]):
         request.refuse("an m-array", "groups", "covariates", "codes")

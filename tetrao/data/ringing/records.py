@@ -30,6 +30,17 @@ def distance(latitude: Array, longitude: Array, site: Sequence[float]) -> Array:
     return 2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
 
 
+def _not_before_ringing(events: pd.DataFrame, bird: Array) -> Array:
+    """A bird ringed on the 20th and shot "in September" was shot after its ringing."""
+    date, early, late = (events[c].to_numpy().astype("datetime64[D]") for c in ("date", "early", "late"))
+    rows = np.flatnonzero(events["may_be_first"].to_numpy() & ~np.isnat(date))
+    rows = rows[np.argsort(date[rows], kind="stable")[::-1]]
+    ringing = np.full(bird.max() + 1, -1)
+    ringing[bird[rows]] = rows  # the earliest is written last
+    own = ringing[bird]
+    return np.where((own >= 0) & (date < date[own]) & (late >= early[own]), date[own], date)
+
+
 class Ledger:
     """The records, in order of bird and date, and the fate of each."""
 
@@ -38,6 +49,7 @@ class Ledger:
         # A ring is unique only within its scheme, but that helps only if every file gives the scheme.
         scheme = pd.factorize(events["scheme"])[0] * events["scheme"].notna().all()
         bird = distinct_rows(scheme, pd.factorize(events["ring"])[0])[1]
+        events = events.assign(date=_not_before_ringing(events, bird))
         order = np.lexsort(
             (events["kind"], events["date"].to_numpy().astype("datetime64[D]").astype(np.int64), bird)
         )
@@ -157,6 +169,11 @@ def _follow_birds(ledger: Ledger) -> Array:
     ledger.set_aside((position > end) & (after == DEAD) & (kind == DEAD), "a second death")
     ledger.set_aside((position > end) & (after == DEAD), "alive after it was found dead")
     ledger.set_aside(position > end, "after the bird died in the hand or was not released")
+    deaths = np.flatnonzero(ledger.kept & (kind == DEAD))
+    if len(deaths) > 2 and (ledger.date[deaths] == ledger.date[ringing[deaths]]).mean() > 0.9:
+        ledger.notes.append(
+            "Nearly every death has the date of its ringing. Check which column of dates was read."
+        )
     if changed := int((ledger["ring_changed"] & ledger.kept).sum()):
         ledger.notes.append(
             f"{changed} records are of a changed or added ring. Later records under the new ring are not "

@@ -7,6 +7,7 @@ from tetrao.base.arrays import Array
 from tetrao.base.display import plural
 
 MARKS = r"[\s.\-/'_]"
+NO_RING = ("UNRINGED", "UNBANDED", "UNMARKED", "UNKNOWN", "UNREAD", "NONE", "NO RING", "NOT RINGED")
 
 
 def ring_keys(spelled: Array, notes: list[str]) -> Array:
@@ -16,6 +17,7 @@ def ring_keys(spelled: Array, notes: list[str]) -> Array:
     """
     codes, distinct = pd.factorize(spelled)
     texts = pd.Series(distinct, dtype="str").str.upper()
+    texts = texts.mask(texts.isin(NO_RING), "").str.replace(r"^([0-9]+)\.0$", r"\1", regex=True)
     plain = texts.str.replace(MARKS, "", regex=True).str.lstrip("0")
     shared = plain.duplicated(keep=False) & (plain != "")
     keys = plain.to_numpy(dtype=object, copy=True)
