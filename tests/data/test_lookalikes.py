@@ -60,6 +60,10 @@ def test_a_covariate_of_zeros_and_ones_is_not_an_occasion(write, headings):
     assert data.live.tolist() == LIVE and list(data.covariates) == ["radio"]
 
 
+def test_months_of_two_years(write):
+    assert len(read_encounters(write("Apr98,May98,Apr99,May99\n1,0,1,0\n0,1,1,1\n")).occasions) == 4
+
+
 def test_a_named_covariate_is_not_an_occasion(write):
     text = sheet("radio,early,middle,late", before=["011010"])
     assert read_encounters(write(text), covariates=["radio"]).live.tolist() == LIVE

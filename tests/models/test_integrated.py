@@ -143,6 +143,7 @@ def everything():
     return small(
         sexes=2,
         quarry="males",
+        age_ratio_of="males",
         summer=0.3,
         harvest="compensatory",
         immigration=True,

@@ -21,7 +21,10 @@ def test_advice_from_each_kind_of_fit(grouse_fit, moor_fit, cli, tmp_path):
         tetrao.PartridgeSeasons(tetrao.read_seasons(tetrao.example("partridge-simulated"))), seed=1
     )
     for fit, counts in ((grouse_fit, (50, 120)), (partridge, (25, 70)), (moor_fit, (380, 520))):
-        low, high = (advise(fit, count=count, years=5, replicates=3000, seed=1) for count in counts)
+        bag = 0 if fit is moor_fit else None
+        low, high = (
+            advise(fit, count=count, last_bag=bag, years=5, replicates=3000, seed=1) for count in counts
+        )
         assert 0 < low.quota < high.quota
         again = project(
             high.forecast.population,

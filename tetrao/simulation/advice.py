@@ -90,7 +90,7 @@ def advise(
     *,
     count: float | None = None,
     year: int | None = None,
-    last_bag: float = 0.0,
+    last_bag: float | None = None,
     count_cv: float = 0.0,
     risk: float = 0.1,
     below: float | None = None,
@@ -130,7 +130,7 @@ def advise(
         population = population._starting(
             number("count", count, 0),
             number("count_cv", count_cv, 0),
-            number("last_bag", last_bag, 0),
+            None if last_bag is None else number("last_bag", last_bag, 0),
             year,
             child_seed(seed, 2),
         )

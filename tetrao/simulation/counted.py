@@ -92,6 +92,7 @@ class CountedPopulation(Population):
         )
         taken = [] if "initial" in parameters else facts["bags_since"]
         population._last_count, population._first_year = facts["year"], facts["year"] + len(taken)
+        population._had_bags = context["has_bag"]
         population._sighting = Sighting.of(fit, context["error"])
         notes = (
             []
@@ -140,7 +141,9 @@ class CountedPopulation(Population):
             previous=replace(now, values=left),
         )
 
-    def _starting(self, count: float, count_cv: float, bag: float, year: int | None, seed: int) -> Self:
+    def _starting(
+        self, count: float, count_cv: float, bag: float | None, year: int | None, seed: int
+    ) -> Self:
         if self._sighting is None:
             return super()._starting(count, count_cv, bag, year, seed)
 

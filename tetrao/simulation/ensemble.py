@@ -60,7 +60,9 @@ class Ensemble(Population):
         twin._weights = np.eye(len(self._weights))[self._weights.argmax()]
         return twin
 
-    def _starting(self, count: float, count_cv: float, bag: float, year: int | None, seed: int) -> Self:
+    def _starting(
+        self, count: float, count_cv: float, bag: float | None, year: int | None, seed: int
+    ) -> Self:
         """The new count also weighs the models: by how well each foresaw it."""
         members, evidence, failures = list(self._members), np.zeros(len(self._members)), {}
         for i, member in enumerate(self._members):

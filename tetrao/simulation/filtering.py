@@ -43,7 +43,7 @@ def filtered[P: Population](
     sighting: Sighting,
     count: float,
     count_cv: float,
-    bag: float,
+    bag: float | None,
     year: int | None,
     last_count: int,
     seed: int,
@@ -60,6 +60,11 @@ def filtered[P: Population](
     ahead = whole("The year of the new count", year, max(start, last_count + 1), last_count + 20) - start
     if bag and not ahead:
         raise InputError(f"The bag of {year - 1} is already in the fit. Leave last_bag out.")
+    if bag is None and ahead and population._had_bags:
+        raise InputError(
+            f"Say how many were shot {'a year since ' * (ahead > 1) or 'in '}{start}, before the new "
+            "count, with last_bag (--last-bag). Give 0 if none were."
+        )
     if sighting.family in ("poisson", "negative-binomial"):
         whole("count", count)
     rng = np.random.default_rng(seed)

@@ -56,6 +56,7 @@ class IntegratedPopulation(Population):
     )
     _context: dict[str, Any]
     _past: Array
+    _later: Array  # young a hen by draw and year of the forecast, where broods were counted, or else 0
     _sighting: Sighting
 
     def __init__(self, **parameters: Any) -> None:
@@ -88,7 +89,7 @@ class IntegratedPopulation(Population):
             )
         departures = []
         for rate, sds in context["year_sds"].items():
-            ahead = fit.posterior[f"{rate}_ahead"].to_numpy()
+            ahead = fit.posterior[f"{rate}_ahead"].to_numpy()[:, :, context["telling_years"]]
             ahead = ahead.reshape(-1, ahead.shape[2], ahead[0, 0, 0].size)
             names = [rate] if rate == "productivity" else [f"{rate}_{sex}" for sex in sexes]
             sources |= {
@@ -119,6 +120,11 @@ class IntegratedPopulation(Population):
             context,
             np.concatenate([past, np.median(past, axis=0, keepdims=True)]),
         )
+        later = np.zeros((len(past), max(context["later_broods"], default=year) - year + 1))
+        for summer in context["later_broods"]:
+            later[:, summer - year] = draws_of(fit, "productivity_by_year", {"year": summer})
+        population._later = np.concatenate([later, np.median(later, axis=0, keepdims=True)])
+        population._had_bags = context["has_bag"]
         population._birds = {"all": "birds"}.get(context["counted"], context["counted"])
         population._quarry = (
             "males"
@@ -145,6 +151,7 @@ class IntegratedPopulation(Population):
         remarks = []
         if context["sexes"] == 1 and context["counted"] != "all":
             remarks.append("The model has one sex, so a bag or quota is of the sex that is counted alone.")
+        remarks += context["warnings"]
         if context["has_trend"]:
             remarks.append("The trend in time is held at its last value.")
         if others:
@@ -199,16 +206,19 @@ class IntegratedPopulation(Population):
                 "Fit again with a column 'bag', or with hunted=false if the population was not hunted."
             )
 
-    def _starting(self, count: float, count_cv: float, bag: float, year: int | None, seed: int) -> Self:
+    def _starting(
+        self, count: float, count_cv: float, bag: float | None, year: int | None, seed: int
+    ) -> Self:
         def state(paths: Array, t: int) -> dict[str, Array]:
             # That summer's breeding is known if the count follows it, or if its broods are in the fit.
             is_seen = self._context["count_time"] == "autumn" or (t == 0 and self._context["bred"])
+            is_seen = is_seen or bool(self._later[:, t : t + 1].any())
             seen = paths[integrated_kernel.PRODUCTIVITY, :, t] * is_seen
             return {name: paths[integrated_kernel.CLASSES + j, :, t] for j, name in enumerate(CLASSES)} | {
                 "first_productivity": seen
             }
 
-        return filtered(
+        updated = filtered(
             self,
             self._sighting,
             count,
@@ -220,6 +230,9 @@ class IntegratedPopulation(Population):
             "counted",
             state,
         )
+        ahead = (updated._first_year or 0) - (self._first_year or 0)
+        updated._later = np.ascontiguousarray(self._later[:, ahead:])
+        return updated
 
     def _listed(self) -> list[Parameter]:
         return [
@@ -231,7 +244,9 @@ class IntegratedPopulation(Population):
         ]
 
     def _simulate(self, drawn: dict[str, Array], rule: Array, keys: Array, paths: Array) -> None:
-        integrated_kernel.simulate(self._table(drawn), self._past, self._shape(), rule, keys, paths)
+        integrated_kernel.simulate(
+            self._table(drawn), self._past, self._later, self._shape(), rule, keys, paths
+        )
         # A spring with no bird of the counted kind counts as the end, like the loss of either sex.
         paths *= np.minimum.accumulate(paths[0] > 0, axis=1)
 

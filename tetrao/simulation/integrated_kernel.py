@@ -35,8 +35,13 @@ def _shifted(survival: float, noise: float) -> float:
 
 
 @kernel
-def simulate(table: Array, past: Array, shape: Array, rule: Array, keys: Array, paths: Array) -> None:
-    """`past` holds each past year's departure from the typical rates; a future year is like one of them."""
+def simulate(
+    table: Array, past: Array, later: Array, shape: Array, rule: Array, keys: Array, paths: Array
+) -> None:
+    """`past` holds each past year's departure from the typical rates; a future year is like one of them.
+
+    `later` holds the productivity of any future year whose broods are already counted.
+    """
     sexes, yearlings_breed, summer, counts_yearlings, counts_young, in_autumn = (
         int(shape[0]),
         shape[1],
@@ -83,9 +88,12 @@ def simulate(table: Array, past: Array, shape: Array, rule: Array, keys: Array, 
                 )
                 natural[1, sex] = _shifted(table[i, 6 + sex], like[3 + sex] + adult_noise)
 
+            seen = (
+                first_productivity if year == 0 else later[int(draw), year] if year < later.shape[1] else 0.0
+            )
             per_hen = (
-                first_productivity
-                if year == 0 and first_productivity > 0.0
+                seen
+                if seen > 0.0
                 else young_reared(0.0, 1.0, 0.0, per_hen, 1.0, productivity_slope, crowding)
             )
             reared = young_reared(

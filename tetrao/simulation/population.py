@@ -30,6 +30,7 @@ class Population(Shown, ABC):
     _is_density = False
     _has_young = True
     _whole_birds = True
+    _had_bags = False  # in the data that it was fitted to
     _threshold = 0.0  # the usual quasi-extinction level
     _years = 50
     _series: tuple[str, ...] = ("spring", "harvest", "autumn")
@@ -138,7 +139,9 @@ class Population(Shown, ABC):
             "after hunting; or give survival=..., the share of those that will see the spring."
         )
 
-    def _starting(self, count: float, count_cv: float, bag: float, year: int | None, seed: int) -> Self:
+    def _starting(
+        self, count: float, count_cv: float, bag: float | None, year: int | None, seed: int
+    ) -> Self:
         """From a new spring count over the whole area."""
         if bag or year:
             raise InputError(

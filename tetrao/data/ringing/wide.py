@@ -60,16 +60,19 @@ def occasion_columns(table: Table, taken: Mapping[str, str], request: Request) -
     is_interleaved = (
         bool(family) and holds_family and run.index(family[-1][1]) - run.index(family[0][1]) >= len(family)
     )
-    is_paired = [cells.key(c)[:1] for c in run] == ["l", "d"] * (len(run) // 2)
-    if len(leaders) > 1 and not (run and is_paired):
+    # In L1, D1, L2 and in Apr98, May98, Jun98 all the stems are occasions.
+    are_rivals = len(families) > 1 and not all(
+        stem in ("l", "d", "live", "dead") or cells.month_number(stem) for stem in map("".join, families)
+    )
+    if are_rivals and len(leaders) > 1:
         raise InputError(
             f"{table.name}: are the encounters in '{family[0][1]}' and its like, or in '{leaders[1][0][1]}'? "
             "List their headings with the option 'occasions'."
         )
-    if len(families) > 1 and not (run and is_paired):
+    if are_rivals:
         table.note(f"The encounters were taken from the columns {family[0][1]} to {family[-1][1]}.")
         is_interleaved = False
-    if family and not is_interleaved:
+    if family and not is_interleaved and (are_rivals or len(families) == 1):
         if len({n for n, _ in family}) < len(family) or any(
             f"{c} (again)" in table.columns for _, c in family
         ):

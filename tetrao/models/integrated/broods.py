@@ -32,7 +32,9 @@ class Sample:
     out_of: Array
 
     def until(self, year: int) -> "Sample":
-        kept = self.year <= year
+        return self.rows(self.year <= year)
+
+    def rows(self, kept: Array) -> "Sample":
         return Sample(self.name, self.year[kept], self.count[kept], self.out_of[kept])
 
     def likelihood(

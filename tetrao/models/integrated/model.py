@@ -71,6 +71,7 @@ class Integrated(Model):
         hunted: bool | None = None,
         harvest: Literal["additive", "compensatory"] = "additive",
         quarry: Literal["all", "males"] = "all",
+        age_ratio_of: Literal["all", "males", "females"] | None = None,
         rings_start: float | None = None,
         sex_codes: Mapping[str, str] | None = None,
         priors: Mapping[str, str] | None = None,
@@ -88,16 +89,16 @@ class Integrated(Model):
         self._validate()
         self._rings = [Rings(given, sexes, rings_start, sex_codes or {}) for given in rings]
         self._options["rings"] = [part.spec for part in self._rings]
-        self._notes += [note for part in self._rings for note in part.notes]
+        self._notes += [note for part in self._rings for note in (*part.notes, *part.timing_notes(summer))]
         if sexes == 1 and counted != "all" and self._y.bag.any():
             self._notes.append(ONE_SEX_BAG)
         self._samples = list(read_samples(broods, self._notes)) if broods else []
-        self._sources = {
-            "counts",
-            *(part.name for part in self._rings),
-            *(sample.name for sample in self._samples),
-        }
+        if quarry == "males" and not age_ratio_of and any(s.name == "age ratios" for s in self._samples):
+            raise InputError(
+                "Say which birds the age ratios are of: age_ratio_of='males' for the bag, or 'all'."
+            )
         self._set_years(int(self._y.years[-1]))
+        self._sources = {"counts", *(part.name for part in self._rings), *(s.name for s in self._samples)}
         self._declare(priors)
         self._target_accept = 0.95 if len(self._latent()) > 1 else 0.9
 
@@ -114,12 +115,13 @@ class Integrated(Model):
             "error": ("poisson", "negative-binomial", "lognormal", "gaussian"),
         }.items():
             choose(f"value of {name}", o[name], allowed)
+        choose("value of age_ratio_of", o["age_ratio_of"] or "all", ("all", "males", "females"))
         for rate in o["density"]:
             choose("rate that density acts on", rate, ("productivity", "young_survival"))
         whole("breeding_age", o["breeding_age"], 1, 2), number("summer", o["summer"], 0, 0.9)
         faults = {
-            "Counting or shooting only males needs sexes=2.": whole("sexes", o["sexes"], 1, 2) == 1
-            and "males" in (o["counted"], o["quarry"]),
+            "Counting, ageing or shooting only males needs sexes=2.": whole("sexes", o["sexes"], 1, 2) == 1
+            and "males" in (o["counted"], o["quarry"], o["age_ratio_of"]),
             "Compensation can be estimated only with a column of bags.": o["harvest"] == "compensatory"
             and not y.bag.any(),
             "There are bags after the year of the last count. Remove those rows, and give the bag to "
@@ -143,6 +145,15 @@ class Integrated(Model):
         """
         y = self._y
         self._springs = np.arange(y.years[0], last_count + 1 + bool(y.bag[last_count - y.years[0], 0]))
+        for i, sample in enumerate(self._samples):
+            if sample.name == "age ratios" and not (inside := np.isin(sample.year, self._springs)).all():
+                self._samples[i] = sample.rows(inside)
+                self._notes = [
+                    *self._notes,
+                    f"The age ratios of {listing(np.unique(sample.year[~inside]), 6)} are not used: they "
+                    "depend on the population's ages, which are known only in the years of the counts.",
+                ]
+        self._samples = [sample for sample in self._samples if len(sample.year)]
         needed = [
             self._springs[:-1],
             *(part.year for part in self._rings),
@@ -150,12 +161,6 @@ class Integrated(Model):
         ]
         needed += [self._springs[:1], y.years] if self._options["count_time"] == "autumn" else []
         self._years = np.arange(min(map(min, needed)), max(map(max, needed)) + 1)
-        for sample in self._samples:
-            if sample.name == "age ratios" and not np.isin(sample.year, self._springs).all():
-                raise InputError(
-                    "Age ratios depend on the population's ages, so they must lie within the years of "
-                    "the counts."
-                )
         if y.bag.any() and len(self._years) > len(self._springs):
             self._notes = [
                 *self._notes,
@@ -221,7 +226,7 @@ class Integrated(Model):
                 POSITIVE,
             ),
             "fidelity": (
-                o["emigration"],
+                o["emigration"] or any(part.has_fidelity for part in self._rings),
                 scaled("Beta", 6, 1),
                 "share of the survivors that stay",
                 PROBABILITY,
@@ -274,7 +279,7 @@ class Integrated(Model):
         self._is_counted = np.array([o["counted"] != "males", o["counted"] != "females"], dtype=float)[
             : o["sexes"]
         ]
-        usual = level * o["sexes"] / self._is_counted.sum()
+        usual = level * o["sexes"] / self._is_counted.sum() / self._counted_per_spring_bird()
         quarry = np.array([o["quarry"] == "all", True], dtype=float)[: o["sexes"]]
         self._cycle = Cycle(
             o["sexes"],
@@ -285,6 +290,18 @@ class Integrated(Model):
             bool(y.bag.any()),
             tuple(n for n in NEUTRAL if n in self._scalars),
         )
+
+    def _counted_per_spring_bird(self) -> float:
+        """Roughly. It only says which stock the rates are quoted at."""
+        o = self._options
+        if o["count_time"] == "spring":
+            return 1.0
+        young_per_adult = 1.0
+        for sample in self._samples:
+            young, out_of = sample.count.sum(), sample.out_of.sum()
+            ratios = {"broods": young / out_of / 2, "age ratios": young / max(out_of - young, 1)}
+            young_per_adult = ratios.get(sample.name, young_per_adult)
+        return 0.55 ** o["summer"] * (1 + young_per_adult * (o["counted"] != "breeders"))
 
     @property
     def _predictors(self) -> list[Predictor]:

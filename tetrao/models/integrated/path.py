@@ -70,7 +70,11 @@ class Path:
 
     def samples(self) -> list[Observed]:
         model, share = self.model, self.scalars.get("female_share", 0.5)
-        young, old = (self._in_all_years(birds, 1.0).sum(-1) for birds in (self.years.young, self.years.old))
+        aged = model._options["age_ratio_of"]
+        is_aged = np.array([aged != "males", aged != "females"], dtype=float)[: model._cycle.sexes]
+        young, old = (
+            (self._in_all_years(birds, 1.0) * is_aged).sum(-1) for birds in (self.years.young, self.years.old)
+        )
         return [
             sample.likelihood(model._years[0], self.productivity(), young, old, share)
             for sample in model._samples
@@ -78,14 +82,11 @@ class Path:
 
     def ring_inputs(self, part: Rings) -> list[Any]:
         young, adult = self.survival()
+        fidelity, model = self.scalars.get("fidelity", 1.0), self.model
         survival = part.logit_survival(
-            self.model._years[0],
-            young,
-            adult,
-            self.model._cycle.summer,
-            self.scalars.get("fidelity", 1.0),
+            model._years[0], young, adult, self.rates[2], model._cycle.summer, fidelity
         )
-        return [survival, *(self.linear[predictor.name] for predictor in part.predictors)]
+        return part.inputs(survival, fidelity, self.linear)
 
 
 def steps(model: "Integrated") -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from tetrao.base.arrays import Array, expit, logit
 from tetrao.models.base import Curve, Quantity, Values
 from tetrao.models.integrated.path import follow, steps
+from tetrao.models.integrated.rings import UNEVEN
 
 if TYPE_CHECKING:
     from tetrao.models.integrated.model import Integrated
@@ -78,13 +79,24 @@ def quantities(model: "Integrated") -> list[Quantity]:
     ]
 
 
+def _has_levels(model: "Integrated") -> bool:
+    return any(
+        "year" in rate.terms.variables(rate.terms.fixed_expressions) and not rate.has_trend
+        for rate in model._rates.values()
+    )
+
+
+def _telling_years(model: "Integrated") -> Array:
+    """With a level for each year, one outside the counts may be nothing but its prior."""
+    return np.isin(model._years, model._springs[:-1]) | (not _has_levels(model))
+
+
 def derive(model: "Integrated", values: Values) -> Values:
     found, draws = {}, len(values["first_count"])
     for name, rate in model._rates.items():
         frame, shape = model._frames[name], model._known[f"{name}_ahead"].shape
-        typical = (
-            (values[rate.coefficients] @ rate.design.matrix.T + rate.offset).reshape(draws, *shape).mean(1)
-        )
+        linear = (values[rate.coefficients] @ rate.design.matrix.T + rate.offset).reshape(draws, *shape)
+        typical = linear[:, _telling_years(model)].mean(1)
         found[name] = (np.exp if name == "productivity" else expit)(typical).reshape(
             draws, *model._known[name].shape
         )
@@ -211,9 +223,11 @@ def context(model: "Integrated") -> dict[str, Any]:
         "year_sds": year_sds,
         "covariates": [name for name in covariates if name != "year"],
         "has_trend": any(rate.has_trend for rate in model._rates.values()),
-        "has_levels": any(
-            "year" in rate.terms.variables(rate.terms.fixed_expressions) and not rate.has_trend
-            for rate in model._rates.values()
+        "has_levels": _has_levels(model),
+        "telling_years": _telling_years(model).tolist(),
+        "later_broods": sorted(
+            {int(y) for s in model._samples if s.name == "broods" for y in s.year if y > last}
         ),
+        "warnings": [note for note in model._notes if note.startswith(UNEVEN)],
         "bred": last in model._years,
     }

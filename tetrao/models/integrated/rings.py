@@ -25,6 +25,7 @@ NAMES = {
     "live-dead": "live and dead encounters",
     "known-fate": "radio-tracking",
 }
+UNEVEN = "Survival may be biased."
 IS_YOUNG = {
     "young": True,
     "juvenile": True,
@@ -100,7 +101,12 @@ class Rings:
         self.model: EncounterModel = model_class(kind)(
             data, **{**options, self.survival: "~ " + " + ".join(terms)}
         )
-        self.predictors = [p for p in self.model._predictors if p.name != self.survival]
+        if options.get("F") or any(key.partition(":")[0] == "F" for key in options.get("priors", ())):
+            raise InputError(
+                f"The {self.name} take F from the integrated model, where it is called fidelity."
+            )
+        self.predictors = [p for p in self.model._predictors if p.name not in (self.survival, "F")]
+        self.has_fidelity = any(p.name == "F" for p in self.model._predictors)
         self._map_cases(sexes, start)
 
     def _are_young(self, labels: Any) -> Array:
@@ -129,15 +135,18 @@ class Rings:
                 "with 0.25 for three months after spring."
             )
         elapsed = self.model._variables.elapsed / self.per_year
-        self.times = (np.floor(float(data.occasions[0])) if is_dated else start) + elapsed
+        self.times = (float(data.occasions[0]) if is_dated else start) + elapsed
         if (np.diff(elapsed) > 1.01).any():
             raise InputError(
                 f"The {self.name} have an interval of over a year. Add the missing years as occasions, "
                 "with p fixed at 0."
             )
         interval = cases["time"].cat.codes.to_numpy()
-        self.year = np.floor((self.times[interval] + self.times[interval + 1]) / 2 - 1e-6).astype(int)
         self.is_yearly = bool(np.diff(elapsed).min() > 0.75)
+        # Yearly rings put on after spring carry the young through so much of their second summer.
+        self.lateness = round(self.times[0] % 1, 6) * self.is_yearly
+        middle = (self.times[interval] + self.times[interval + 1]) / 2 - self.lateness
+        self.year = np.floor(middle - 1e-6).astype(int)
         self.is_young = (
             self._are_young(cases[self._age_class])
             if self._age_class
@@ -159,8 +168,37 @@ class Rings:
                 (sex == "unknown")[:, None], 0.5, sex[:, None] == np.array(["female", "male"])
             )
 
-    def logit_survival(self, first_year: int, young: Any, adult: Any, summer: float, fidelity: Any) -> Any:
+    def timing_notes(self, summer: float) -> list[str]:
+        if self.is_yearly:
+            return [
+                f"In the {self.name}, a young bird's first interval is taken to end in spring. If each "
+                f"occasion is just before the season, read them with start={self.times[0] + summer:g}."
+            ] * bool(summer and not self.lateness and self.is_young.any())
+        data, t = self.model.data, np.arange(len(self.times) - 1)
+        at_risk = data.count @ ((t >= data.first[:, None]) & (t <= data.last_interval[:, None]))
+        within = self.times[:-1, None] + np.diff(self.times)[:, None] * (np.arange(12) + 0.5) / 12
+        exposure = np.repeat(at_risk * np.diff(self.times), 12)
+        quarters = np.bincount((within.ravel() % 1 * 4).astype(int) % 4, exposure, 4)
+        return [
+            f"{UNEVEN} The {self.name} miss part of the year, and deaths, the bag among them, are taken to "
+            "fall evenly through it. Use data that cover the whole year."
+        ] * bool(quarters.min() < 0.08 * quarters.sum())
+
+    def inputs(self, survival: Any, fidelity: Any, linear: Mapping[str, Any]) -> list[Any]:
+        """What the kernel takes, in its order."""
+        own = {self.survival: survival}
+        for predictor in (p for p in self.model._predictors if p.name == "F"):
+            # F is for an interval, whatever its length.
+            log_staying = np.log(fidelity) * np.diff(self.times).mean() + np.zeros(len(predictor.offset))
+            own["F"] = log_staying - np.log(-np.expm1(log_staying))
+        return [own[p.name] if p.name in own else linear[p.name] for p in self.model._predictors]
+
+    def logit_survival(
+        self, first_year: int, young: Any, adult: Any, unhunted: Any, summer: float, fidelity: Any
+    ) -> Any:
         """For each of the kernel's cases. The rates are by year and sex, on their last two axes."""
+        if self.lateness:
+            young = young * np.exp(self.lateness * np.log(unhunted))
         is_young = self.is_young.astype(float)
         young, adult = ((x[..., self.year - first_year, :] * self.weights).sum(-1) for x in (young, adult))
         yearly = (is_young * young + (1 - is_young) * adult) * (fidelity if self.survival == "phi" else 1.0)
