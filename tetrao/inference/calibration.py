@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from tetrao.base import plotting
 from tetrao.base.analysis import Analysis
 from tetrao.base.arrays import child_seed, settle_seed
-from tetrao.base.display import percent, worded
+from tetrao.base.display import percent, sentence, worded
 from tetrao.base.errors import InputError, choose, listing, number, positive, whole
 from tetrao.base.files import PathLike, check_writable, write_text
 from tetrao.base.parallel import on_cluster, on_processes
@@ -139,6 +139,7 @@ class Calibration(Analysis):
     replicates: pd.DataFrame
     seed: int
     _from_prior: bool
+    _meanings: dict[str, str]
 
     _title, _caption = (
         "Calibration on simulated data",
@@ -164,12 +165,13 @@ class Calibration(Analysis):
         groups = list(self.replicates.groupby("parameter", sort=False))[:9]
         with plotting.panels(len(groups), height=2.4) as (figure, axes):
             for panel, (name, rows) in zip(axes, groups, strict=True):
+                title = plotting.wrap(sentence(self._meanings[str(name)]), 28)
                 if self._from_prior:
                     panel.hist(
                         rows["rank"].dropna(), 10, range=(0, 1), density=True, color=plotting.BLUE, alpha=0.6
                     )
                     panel.axhline(1, color="black", linewidth=0.8)
-                    panel.set(title=name, xlabel="Rank of the truth")
+                    panel.set(title=title, xlabel="Rank of the truth")
                 else:
                     errors = (rows["estimate"] - rows["truth"]).groupby(rows["size"])
                     low, middle, high = (errors.quantile(q) for q in (0.05, 0.5, 0.95))
@@ -177,7 +179,7 @@ class Calibration(Analysis):
                         panel, [f"size × {size:g}" for size in middle.index], middle, low, high
                     )
                     panel.axvline(0, color="black", linewidth=0.8)
-                    panel.set(title=name, xlabel="Error, with its 90% range")
+                    panel.set(title=title, xlabel="Error, with its 90% range")
         return figure
 
 
@@ -304,4 +306,5 @@ def calibrate(
             f"{len(failures)} data sets gave trouble ({failures[0].rstrip('.')}); those with estimates "
             "are still counted."
         )
-    return Calibration(" ".join(sentences), table, rows, log.seed, truth is None)
+    meanings = {name: quantity.meaning for name, quantity in model._known.items()}
+    return Calibration(" ".join(sentences), table, rows, log.seed, truth is None, meanings)

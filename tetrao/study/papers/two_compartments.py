@@ -98,7 +98,7 @@ def figures(seed: int, progress: bool) -> Iterator[Figure]:
                 miss(
                     published,
                     computed,
-                    "misprint: its L at S1 0.8 is 23.3 in Table 5" if name == "L" else "not reproduced",
+                    "misprint: Table 5 has 23.3" if (name, S1) == ("L", 0.8) else "not reproduced",
                 ),
             )
     for table, output, varied, *ends in VARIED:
