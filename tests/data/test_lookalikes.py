@@ -60,6 +60,11 @@ def test_a_covariate_of_zeros_and_ones_is_not_an_occasion(write, headings):
     assert data.live.tolist() == LIVE and list(data.covariates) == ["radio"]
 
 
+def test_a_mistyped_cell_does_not_drop_its_season(write):
+    with pytest.raises(InputError, match="'2013/14': 'seen' is not a one-character"):
+        read_encounters(write(sheet("2010/11,2011/12,2012/13,2013/14", after=[["seen", *"01010"]])))
+
+
 def test_months_of_two_years(write):
     assert len(read_encounters(write("Apr98,May98,Apr99,May99\n1,0,1,0\n0,1,1,1\n")).occasions) == 4
 

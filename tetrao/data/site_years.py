@@ -100,7 +100,9 @@ def roles(
 def _years(table: Table, column: str) -> Array:
     written = table.columns[column]
     seasons = [tidying.SEASON.fullmatch(text) for text in written.texts]
-    if all(seasons) and any(len(text) > 4 for text in written.texts):
+    if any(match and len(match[0]) > 4 for match in seasons):
+        is_odd = np.array([match is None for match in seasons])[written.codes]
+        table.refuse(is_odd, column, "is not a season such as 2010/11. Correct it, or remove the row.")
         table.note(f"Each season in '{column}' was read as the year in which it starts.")
         return np.array([int(match[1]) for match in seasons if match])[written.codes]
     year = table.numbers(column, whole=True, required=True).astype(np.int64)

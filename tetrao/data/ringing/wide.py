@@ -39,11 +39,14 @@ def occasion_columns(table: Table, taken: Mapping[str, str], request: Request) -
         return [table.named(str(o)) for o in request.occasions], [str(o) for o in request.occasions]
     others = NOT_OCCASIONS | set(map(cells.key, request.covariates or ()))
     free = [c for c in table.columns if c not in taken.values() and cells.key(c) not in others]
+    # One mistyped cell must not turn an occasion into a covariate, so like headings are judged together.
+    dated = [c for c in free if times_of([c]) is not None]
+    if len(dated) > 1 and 2 * sum(_is_coded(table, c) for c in dated) > len(dated):
+        return _timed(dated), _timed(dated)
     stems = defaultdict(list)
     for column in free:
         if match := re.fullmatch(r"(\D*)([0-9]{1,8})(\D*)", column):
             stems[cells.key(match[1]), cells.key(match[3])].append((int(match[2]), column))
-    # One mistyped cell must not turn an occasion into a covariate, so a stem is judged as a whole.
     families = {
         s: f for s, f in stems.items() if len(f) > 1 and 2 * sum(_is_coded(table, c) for _, c in f) > len(f)
     }
