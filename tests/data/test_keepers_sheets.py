@@ -17,6 +17,10 @@ from tetrao import InputError, read_counts, read_encounters, read_seasons
         ("Year,km2,Density,Bag\n2010,4,10,5\n2011,4,12,6\n", [40, 48], [5, 6]),
         ("Year\tCount\n2010\t1.200\n2011\t950\n", [1200, 950], [0, 0]),
         ('Year,Count\n2010,"1,200"\n2011,950\n', [1200, 950], [0, 0]),
+        ("Year,km2,Blackmoor\n2010,12,100\n2011,12,120\n", [100, 120], [0, 0]),
+        ("Year,km2,Count (1 km squares)\n2010,12,100\n2011,12,120\n", [100, 120], [0, 0]),
+        ("Year,km2,Birds/km²\n2010,2,100\n2011,2,120\n", [200, 240], [0, 0]),
+        ("Year,Count\n2010,120\n2011,8.125\n", [120, 8.125], [0, 0]),
         ("Year,Index\n2010,1.200\n2011,1\n", [1.2, 1], [0, 0]),
     ],
 )
@@ -81,6 +85,7 @@ def recovered(write, text, **options):
         "Ring,Date,Recovery date\nA1,2018-09-20,2020-10-14\n",
         "Ring,Year,Month,Day,Date shot\nA1,2018,9,20,2020-10-14\n",
         "Ring,Year,Month,Day\nA1,2020,Oct,14\n",
+        "Ring,Date,Date shot\nA1,2020-10-14,\nA2,2020-10-14,2020-10-13\n",
         "Ring,Date\nA1,14.X.2020\n",
         "Ring,Date\nA1,Oct 2020\n",
     ],

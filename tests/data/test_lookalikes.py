@@ -65,6 +65,37 @@ def test_a_mistyped_cell_does_not_drop_its_season(write):
         read_encounters(write(sheet("2010/11,2011/12,2012/13,2013/14", after=[["seen", *"01010"]])))
 
 
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "2009,2010/11,2011/12",
+        "spring2010,autumn2010,spring2011",
+        "3 May 2010,4-6 May 2011,2 May 2012",
+        "Apr,Mai,Jun",
+    ],
+)
+def test_no_occasion_is_dropped_for_its_heading(write, headings):
+    assert (
+        read_encounters(write(sheet(f"{headings},ill", after=[["TRUE", "FALSE"] * 3]))).live.tolist() == LIVE
+    )
+
+
+def test_a_column_beside_the_months_is_asked_about(write):
+    with pytest.raises(InputError, match="'release' an occasion"):
+        read_encounters(write(sheet("release,Apr,May,Jun", before=["111111"])))
+
+
+def test_two_sessions_a_year(write):
+    assert (
+        len(
+            read_encounters(
+                write("spring2010,autumn2010,spring2011,autumn2011\n1,0,1,0\n0,1,0,1\n")
+            ).occasions
+        )
+        == 4
+    )
+
+
 def test_months_of_two_years(write):
     assert len(read_encounters(write("Apr98,May98,Apr99,May99\n1,0,1,0\n0,1,1,1\n")).occasions) == 4
 
@@ -123,6 +154,7 @@ def test_true_and_false(write):
     [
         (["RW/B", "R/WB", "RWB/", "rw / b"], 3),
         (["RW B", "R WB", "R.B.", ".R.B"], 4),
+        (["RW/B", "RW-B", "rwb"], 1),
         (["1-12", "11-2", "1/12"], 2),
         (["A 12345", "a12345", "A...12345", "A-12345"], 1),
         (["0012-345", "12345", "12 345"], 1),
@@ -153,6 +185,14 @@ def test_recoveries_with_a_count(write):
     totals = write("year,count\n2001,1000\n2002,1000\n", "totals.csv")
     data = read_encounters(totals, recoveries=write(found), model="recovery")
     assert data.count.sum() == 2000 and survival(tetrao.Recovery(data)) == pytest.approx(0.6, abs=0.01)
+
+
+def test_a_serial_number_is_not_a_count_of_recoveries(write):
+    found = write("number,ringing year,year\n1,2010,2010\n2,2010,2011\n3,2011,2011\n")
+    with pytest.raises(InputError, match="serial number"):
+        read_encounters(
+            write("year,count\n2010,100\n2011,120\n", "t.csv"), recoveries=found, model="recovery"
+        )
 
 
 def test_a_column_that_marks_only_the_dead(write):

@@ -124,14 +124,18 @@ def _settle_roles(table: Table, found: dict[str, str], mapped: Mapping[str, str]
             h for h in table.columns if h not in found.values() and re.search(pattern, site_years.words(h))
         ]
 
-    if "bag" not in found and "bag" not in mapped and (like := spare(r"\b(bags?|shot|harvest|cull|hunt)")):
+    if (
+        "bag" not in found
+        and "bag" not in mapped
+        and (like := spare(r"\b(bags?|shot|harvest|cull|hunt)(?!.*\b(date|days?)\b)"))
+    ):
         raise InputError(
             f"{table.name}: is '{like[0]}' the number of birds shot? Say --column bag='{like[0]}' if so, and "
             "--column bag= if not (the option 'columns')."
         )
     if "count" in found and "count" not in mapped and cells.key(found["count"]) in VAGUE and spare():
         is_serial = len(table) > 2 and (np.diff(table.numbers(found["count"])) == 1).all()
-        if like := spare(r"\bcount(s|ed)?\b") or spare() * bool(is_serial):
+        if like := spare(r"\bcount(s|ed)?$") or spare() * bool(is_serial):
             raise InputError(
                 f"{table.name}: is the count in '{found['count']}' or in '{like[0]}'? Choose with --column "
                 "count=HEADING (the option 'columns')."

@@ -27,7 +27,6 @@ USUAL = {
         "moor",
         "estate",
         "beat",
-        "lek",
         "population",
     ),
     "year": ("yr", "anno", "jahr", "annee", "season", "occasion"),
@@ -55,7 +54,6 @@ BAG = (
     "number shot",
     "no shot",
     "total bag",
-    "harvested",
     "hunting bag",
     "bag size",
     "harvest",
@@ -76,6 +74,7 @@ HEADED = {
     "square miles": (r"mile|\b(sq)?mi2?\b", 2.589988),
     "m2": (r"\b(m2|sq ?m)\b|met(re|er)", 1e-6),
 }
+PER_KM2 = r"\bdensity\b(?! per (?!km2|sq|100 ?ha|ha|acre))|per (km2|sq(uare)? ?k|100 ?ha)"
 ONE_SITE = "all"
 # A counted area beyond this many km² is far more likely to be in hectares.
 LARGEST_LIKELY_AREA = 150
@@ -120,10 +119,14 @@ def words(heading: str) -> str:
 def birds(table: Table, column: str, km2: Array, doubled: str = "") -> Array:
     """A column as birds on the area. Its heading may call it a density, or say `doubled`, such as brace."""
     values, heading = table.numbers(column, low=0), words(column)
-    if doubled and re.search(rf"\b({doubled})\b", heading):
+    if doubled and re.search(rf"\b({doubled})\b", heading) and not re.search(r"x ?2|2 ?x", heading):
         table.note(f"The column '{column}' was doubled, to give birds.")
         values = 2 * values
-    if re.search("density|km|100 ?ha", heading) and np.isfinite(km2).all() and (km2 != 1).any():
+    if (
+        re.search(PER_KM2, words(column.replace("/", " per ")))
+        and np.isfinite(km2).all()
+        and (km2 != 1).any()
+    ):
         if re.search(r"(?<!100 )\b(ha|hectare|acres?)\b", heading):
             raise InputError(f"{table.name}: give '{column}' per km², or as the birds counted.")
         table.note(f"The column '{column}' was read as birds per km², and multiplied by the area.")

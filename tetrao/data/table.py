@@ -145,7 +145,9 @@ class Table:
         if (
             min(filter(None, plain), default=0) >= 100
             and not self._marks
-            and all(t[1] in ".," for t in doubtful)
+            and all(
+                t[1] in ".," and t[0].isdecimal() and 1000 * int(t[0]) <= 4 * max(plain) for t in doubtful
+            )
         ):
             self.note(f"In column '{column}', {doubtful[0]} was read as thousands.")
             return "." if "," in doubtful[0] else ","

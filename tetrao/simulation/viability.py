@@ -230,9 +230,12 @@ def mvp(
             "The fate of each bird was left to chance (whole_birds), as it must be on a small area."
         )
     # A start or releases that the user has set are part of the question.
-    has_history = name == "capacity" and (
-        population._sources["initial"].origin != "half the capacity"
-        or ("releases" in names and population._centre("releases") > 0)
+    has_history = (
+        name == "capacity"
+        and "releases" in names
+        and (
+            population._sources["initial"].origin != "half the capacity" or population._centre("releases") > 0
+        )
     )
     if established is None:
         established = mean_time is not None or (

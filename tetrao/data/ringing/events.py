@@ -64,7 +64,6 @@ RECOVERY_DATES = {
         "shot on",
         "found on",
         "date of recovery",
-        "date of death",
     ),
     "year": ("year recorded", "year recovered", "recovery year", "r year"),
     "month": ("month recorded", "month recovered", "recovery month", "r month"),
@@ -130,6 +129,17 @@ def usual_columns(is_recovery: bool) -> dict[str, tuple[str, ...]]:
     }
 
 
+def _is_later(table: Table, own: Mapping[str, str]) -> bool:
+    """Whether the recovery's own dates follow the plain ones, which are otherwise those of the events."""
+    plain = {role: h for role in own for h in table.columns if cells.key(h) == role}
+    if not {"date", "year"} & plain.keys():
+        return True
+    (early, _), (_, late) = (
+        read_dates(table, found) for found in ({r: h for r, h in own.items() if h}, plain)
+    )
+    return bool((early > late).any())
+
+
 def find_columns(table: Table, request: Request, is_recovery: bool) -> dict[str, str]:
     """A mapped heading applies to whichever files have it."""
     usual = usual_columns(is_recovery)
@@ -146,7 +156,12 @@ def find_columns(table: Table, request: Request, is_recovery: bool) -> dict[str,
         role: next((h for h in table.columns if cells.key(h) in map(cells.key, names)), "")
         for role, names in RECOVERY_DATES.items()
     }
-    if is_recovery and (own["date"] or own["year"]) and not own.keys() & mapped.keys():
+    if (
+        is_recovery
+        and (own["date"] or own["year"])
+        and not own.keys() & mapped.keys()
+        and _is_later(table, own)
+    ):
         is_plain_ringing = own["date"] or "year" in keys
         mapped |= {
             role: heading for role, heading in own.items() if heading or is_plain_ringing or role == "date"
@@ -211,7 +226,7 @@ def _refuse_second_opinion(table: Table, found: Mapping[str, str], kind: Array) 
         ]
         other = np.array([MEANINGS.get(word, UNKNOWN) for word in said])[table.columns[heading].codes]
         table.refuse(
-            (other != UNKNOWN) & (kind != UNKNOWN) & ((other >= LOST) != (kind >= LOST)),
+            ((other == DEAD) & (kind < LOST)) | ((other < LOST) & (kind == DEAD)),
             heading,
             f"does not agree with '{used}' on whether the bird lived. Correct it, or say which to go by with "
             "--column event=HEADING.",
@@ -298,7 +313,7 @@ def _fates(table: Table, found: Mapping[str, str], request: Request, role: str) 
     elif "dead" in found:
         flags = table.flags(found["dead"])
         # In a column where only the dead are marked, a blank is a live bird.
-        blank = "unknown" if (flags == 0).any() else "alive"
+        blank = np.where((table.text(found["dead"]) == "") & ~(flags == 0).any(), "alive", "unknown")
         words = np.select([flags == 1, flags == 0], ["dead", "alive"], blank).astype(object)
     elif role == "recoveries":
         table.note(f"{table.name} does not say alive or dead, so all its birds were taken to be dead.")

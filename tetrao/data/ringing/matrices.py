@@ -133,7 +133,7 @@ def _in_place(
 ) -> Matrix:
     """Each row where its year puts it, with empty rows for the years without ringing."""
     rows, heads = _first_numbers(starts), _first_numbers(columns)
-    if rows is None or len(set(rows)) == 1:
+    if rows is None or len(set(rows)) == 1 or any(len(re.findall("[0-9]+", start)) > 2 for start in starts):
         return matrix
     if is_recovery and heads and set(rows) <= set(heads) and len(set(heads)) == len(heads):
         places = np.array([heads.index(row) for row in rows])
@@ -145,7 +145,7 @@ def _in_place(
     if heads and not is_recovery and rows[1:] == heads[: len(rows) - 1]:
         return matrix
     expected = np.diff(heads[: len(rows)]) if heads and len(set(heads)) == len(heads) else np.ones(len(steps))
-    if (odd := steps != expected).any():
+    if (odd := (steps - expected) % 100 != 0).any():
         row = odd.argmax() + 1
         raise InputError(
             f"{table.name}, line {table.lines[row]}: '{starts[row]}' is out of step with the columns. Put "

@@ -242,6 +242,15 @@ def _events(
         frame["count"] = 1.0
         if "count" in found and "ring" not in found and not re.search("ring|band", found["count"].lower()):
             frame["count"] = table.numbers(found["count"], whole=True, low=0, required=True)
+            if (
+                len(frame) > 2
+                and (np.diff(frame["count"]) > 0).all()
+                and "count" not in (request.columns or {})
+            ):
+                raise InputError(
+                    f"{table.name}: is '{found['count']}' the number of birds recovered? Say --column "
+                    f"count='{found['count']}' if so. If it is a serial number, remove it."
+                )
             table.note(f"In {table.name}, '{found['count']}' was read as the number of birds recovered.")
         frame["ringed_early"], frame["ringed_late"] = events.read_dates(table, found, "ringing_")
     elif role == "recoveries" and {"ringing_date", "ringing_year"} & found.keys():

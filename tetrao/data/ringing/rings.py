@@ -27,10 +27,12 @@ def ring_keys(spelled: Array, notes: list[str]) -> Array:
         marked = texts.str.replace(rf"([A-Z]){MARKS}+([0-9])", r"\1\2", regex=True)
         marked = marked.str.replace(rf"^(?:{MARKS}|0)+([0-9])", r"\1", regex=True).str.strip(" .'")
         cuts = marked.str.replace(MARKS + "+", "-", regex=True)
+        # Among several marks in a colour code, some stand for empty places, so they are kept as written.
+        colours = texts.str.replace(r" ?([^\w ]) ?", r"\1", regex=True)
+        colours = colours.where(colours.str.count(MARKS) > 1, colours.str.replace(MARKS, "-", regex=True))
+        cuts = cuts.where(plain.str.contains("[0-9]"), colours)
         ways = cuts.where(cuts != plain).groupby(plain).transform("nunique")
-        is_colours = ~plain.str.contains("[0-9]")
-        apart = np.where(is_colours, texts.str.replace(r" ?([^\w ]) ?", r"\1", regex=True), cuts)
-        keys[shared] = np.where(is_colours | (ways > 1), apart, plain)
+        keys[shared] = np.where(ways > 1, cuts, plain)
         # A difference of case or of padding is not worth a note.
         joined = marked.groupby(keys[shared]).unique()
         if len(joined := joined[joined.map(len) > 1]):

@@ -43,7 +43,11 @@ def _refuse_false_frequency(table: Table, found: Mapping[str, str], count: Array
     if cells.key(heading).startswith("freq") or (np.abs(count) <= 1).all():
         return
     is_serial = len(count) > 4 and (np.diff(np.sort(count)) == 1).all()
-    if "ring" in found or is_serial or (len(count) > 4 and (count == met.sum(1)).all()):
+    if (
+        cells.key(found.get("ring", "id")) != "id"
+        or is_serial
+        or (len(count) > 4 and (count == met.sum(1)).all())
+    ):
         raise InputError(
             f"{table.name}: is '{heading}' the number of animals with each history? Say --column "
             f"freq='{heading}' if so, and --column freq= if each row is one animal."

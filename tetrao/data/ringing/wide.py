@@ -18,6 +18,7 @@ NOT_OCCASIONS = {"sex", "age", "group", "state", "site", "stage", "species"}
 
 
 SEEN_STEMS = {"", *"x y yr year t occ occasion ch h seen caught cap capt capture session visit".split()}
+TRAITS = set("adult young juvenile male female radio tagged breeder treated".split())
 SPELLED_OUT = {"true": "1", "yes": "1", "false": UNSEEN, "no": UNSEEN}
 
 
@@ -41,8 +42,17 @@ def occasion_columns(table: Table, taken: Mapping[str, str], request: Request) -
     free = [c for c in table.columns if c not in taken.values() and cells.key(c) not in others]
     # One mistyped cell must not turn an occasion into a covariate, so like headings are judged together.
     dated = [c for c in free if times_of([c]) is not None]
-    if len(dated) > 1 and 2 * sum(_is_coded(table, c) for c in dated) > len(dated):
-        return _timed(dated), _timed(dated)
+    dated *= len(dated) > 1 and 2 * sum(_is_coded(table, c) for c in dated) > len(dated)
+    runs = [
+        list(run)
+        for is_coded, run in itertools.groupby(
+            table.columns, lambda c: c in dated or (c in free and _is_coded(table, c))
+        )
+        if is_coded
+    ]
+    if dated:
+        chosen = _timed(table, [c for run in runs if set(run) & set(dated) for c in run])
+        return chosen, chosen
     stems = defaultdict(list)
     for column in free:
         if match := re.fullmatch(r"(\D*)([0-9]{1,8})(\D*)", column):
@@ -53,11 +63,6 @@ def occasion_columns(table: Table, taken: Mapping[str, str], request: Request) -
     ranks = {stem: (len(f), "".join(stem) in SEEN_STEMS) for stem, f in families.items()}
     leaders = [families[stem] for stem in families if ranks[stem] == max(ranks.values())]
     family = leaders[0] if leaders else []
-    runs = [
-        list(run)
-        for is_coded, run in itertools.groupby(table.columns, lambda c: c in free and _is_coded(table, c))
-        if is_coded
-    ]
     run = max(runs, key=len, default=[])
     holds_family = sum(column in run for _, column in family) == len(family)
     is_interleaved = (
@@ -67,6 +72,8 @@ def occasion_columns(table: Table, taken: Mapping[str, str], request: Request) -
     are_rivals = len(families) > 1 and not all(
         stem in ("l", "d", "live", "dead") or cells.month_number(stem) for stem in map("".join, families)
     )
+    # So they are in spring2010, autumn2010, spring2011, unless one stem says that it holds the encounters.
+    are_rivals &= not is_interleaved or any("".join(stem) in SEEN_STEMS for stem in families)
     if are_rivals and len(leaders) > 1:
         raise InputError(
             f"{table.name}: are the encounters in '{family[0][1]}' and its like, or in '{leaders[1][0][1]}'? "
@@ -87,14 +94,21 @@ def occasion_columns(table: Table, taken: Mapping[str, str], request: Request) -
             sorted(family) if min(family)[0] > 1700 or min(family)[0] <= 1 < max(family)[0] < 90 else family
         )
         return [column for _, column in ordered], [str(n) for n, _ in ordered]
-    run = _timed(run)
+    run = _timed(table, run)
     return (run, run) if len(run) >= 3 else ([], [])
 
 
-def _timed(run: list[str]) -> list[str]:
-    """If most headings tell a time, those that do not are covariates. Seasons and dates are put in order."""
-    timed = [c for c in run if re.search("[0-9]", c) or cells.month_number(c)]
-    run = timed if 2 * len(timed) > len(run) else run
+def _timed(table: Table, run: list[str]) -> list[str]:
+    """Less the covariates that stand beside the occasions. Seasons and dates are put in order."""
+    spelled = [c for c in run if any(text.casefold() in SPELLED_OUT for text in table.columns[c].texts)]
+    run = [c for c in run if c not in spelled] if 2 * len(spelled) < len(run) else run
+    run = [c for c in run if cells.key(c) not in TRAITS]
+    timed = [i for i, c in enumerate(run) if re.search("[0-9]", c) or (len(c) > 2 and cells.month_number(c))]
+    if 2 * len(timed) > len(run) and (beside := run[: timed[0]] + run[timed[-1] + 1 :]):
+        raise InputError(
+            f"{table.name}: is the column '{beside[0]}' an occasion? If so, list all their headings with the "
+            "option 'occasions'. If not, name it with the option 'covariates'."
+        )
     times = times_of(run)
     return run if times is None else [run[i] for i in np.argsort(times, kind="stable")]
 
