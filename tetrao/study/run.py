@@ -202,7 +202,8 @@ class Run:
         fitted, checked = Section("The fit"), Section("The checks")
         for name, result in self.results.fits.items():
             self._say(f"Checking '{name}'")
-            check = result.check(seed=self.study.seed, progress=self.progress)
+            # At its default seed, so that the p-values are those that the forecast's warnings quote.
+            check = result.check(progress=self.progress)
             heading: list[Block] = (
                 [Text(sentence(name.replace("_", " ").replace("-", " ")), "heading")]
                 if len(self.results.fits) > 1
