@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+SEXES = ("female", "male")  # the order of their last axis
+
 
 def young_reared(
     yearling_hens: Any,

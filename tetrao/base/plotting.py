@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # The Okabe-Ito colours, which colour-blind readers can tell apart.
-BLUE, RED, GREEN, ORANGE, PINK, SKY = COLOURS = (
+COLOURS = (
     "#0072B2",
     "#D55E00",
     "#009E73",
@@ -21,6 +21,7 @@ BLUE, RED, GREEN, ORANGE, PINK, SKY = COLOURS = (
     "#CC79A7",
     "#56B4E9",
 )
+BLUE, RED, GREEN = COLOURS[:3]
 GREY = "#555555"
 MARKERS = "os^Dv*"
 FAN = (0.025, 0.25, 0.5, 0.75, 0.975)

@@ -7,12 +7,12 @@ import numpy as np
 
 from tetrao.base.arrays import Array, expit
 from tetrao.base.errors import InputError, listing
+from tetrao.base.life_cycle_kernel import SEXES
 from tetrao.simulation import integrated_kernel
 from tetrao.simulation.filtering import Sighting, filtered
 from tetrao.simulation.population import Population
 from tetrao.simulation.sources import Parameter, Posterior, Source, draws_of, fitted, fixed, require_model
 
-SEXES = ("female", "male")
 CLASSES = [f"{age}_{sex}" for age in ("yearlings", "adults") for sex in SEXES]
 
 

@@ -10,28 +10,24 @@ from tetrao.base.compiled import inlined, kernel
 from tetrao.simulation.harvest_kernel import AUTUMN, HARVEST, SPRING, shares_shot
 from tetrao.simulation.random_kernel import (
     FATE,
+    MOST_BIRDS,
     WEATHER,
     binomial,
     normal,
     poisson,
     restart,
     rounded,
+    shifted,
     uniform,
 )
 
 # After the three usual series: the count that would be made, the year's productivity, then the birds by
 # class and sex.
 COUNTED, PRODUCTIVITY, CLASSES = 3, 4, 5
-MOST_BIRDS = 10**12
 
 young_reared = inlined(life.young_reared)
 crowded_survival = inlined(life.crowded_survival)
 after_hunting = inlined(life.after_hunting)
-
-
-@inlined
-def _shifted(survival: float, noise: float) -> float:
-    return survival / (survival + (1.0 - survival) * math.exp(-noise))
 
 
 @kernel
@@ -84,9 +80,9 @@ def simulate(
             )
             for sex in range(2):
                 natural[0, sex] = crowded_survival(
-                    _shifted(table[i, 4 + sex], like[1 + sex] + young_noise), young_slope, crowding
+                    shifted(table[i, 4 + sex], like[1 + sex] + young_noise), young_slope, crowding
                 )
-                natural[1, sex] = _shifted(table[i, 6 + sex], like[3 + sex] + adult_noise)
+                natural[1, sex] = shifted(table[i, 6 + sex], like[3 + sex] + adult_noise)
 
             seen = (
                 first_productivity if year == 0 else later[int(draw), year] if year < later.shape[1] else 0.0

@@ -23,6 +23,7 @@ GOLDEN = U(0x9E3779B97F4A7C15)
 # Tossing coins is the quickest binomial up to this many birds.
 MOST_TOSSES = 300
 LANES = 24
+MOST_BIRDS = 10**12  # in one class, so that no sum overflows
 
 
 @intrinsic
@@ -62,6 +63,12 @@ def uniform(streams: Array, which: int) -> float:
 def normal(streams: Array, which: int) -> float:
     radius = math.sqrt(-2.0 * math.log(uniform(streams, which)))
     return radius * math.cos(2.0 * math.pi * uniform(streams, which))
+
+
+@inlined
+def shifted(survival: float, noise: float) -> float:
+    """Survival with noise on the logit scale, so that 0 and 1 stay as they are."""
+    return survival if noise == 0.0 else survival / (survival + (1.0 - survival) * math.exp(-noise))
 
 
 @inlined

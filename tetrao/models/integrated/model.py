@@ -9,29 +9,22 @@ import numpy as np
 import pandas as pd
 
 from tetrao.base.arrays import Array
-from tetrao.base.distributions import scaled
 from tetrao.base.errors import InputError, choose, listing, number, whole
+from tetrao.base.life_cycle_kernel import SEXES
 from tetrao.data.observations import Observations
 from tetrao.data.series import Series
 from tetrao.models.base import Apart, Curve, Model, Predictive, Quantity, Values
 from tetrao.models.components.design import Terms
 from tetrao.models.components.formula import parse
-from tetrao.models.components.predictor import Defaults, Predictor
-from tetrao.models.components.priors import POSITIVE, PROBABILITY, Priors
+from tetrao.models.components.predictor import Predictor
+from tetrao.models.components.priors import Priors
 from tetrao.models.counts.model import Counts
 from tetrao.models.counts.years import Years
 from tetrao.models.integrated import joint, reported
 from tetrao.models.integrated.broods import read_samples
 from tetrao.models.integrated.cycle import NEUTRAL, Cycle
+from tetrao.models.integrated.parameters import RATES, declare_scalars
 from tetrao.models.integrated.rings import Rings
-
-SEXES = ("female", "male")
-RATES = {
-    "productivity": ("young a hen", Defaults("log", 0.7, 1.0, 0.5, 0.5)),
-    "young_survival": ("survival of the young to spring", Defaults("logit", slope=0.5, sd=0.5)),
-    "adult_survival": ("yearly adult survival", Defaults("logit", slope=0.5, sd=0.5)),
-}
-
 
 ONE_SEX_BAG = (
     "With one sex, the whole bag is taken from the sex that is counted. If the counts are of hens or "
@@ -197,74 +190,7 @@ class Integrated(Model):
                     )
             self._rates[name] = Predictor(name, meaning, terms, frame, priors, defaults)
         level = float(np.nanmean(y.count))
-        scalars = {
-            "female_share": (
-                any(s.name == "sexed young" for s in self._samples),
-                scaled("Beta", 20, 20),
-                "share of the young that are female",
-                PROBABILITY,
-            ),
-            **{
-                f"{rate}_slope": (
-                    rate in o["density"],
-                    scaled("HalfNormal", 0.7),
-                    f"fall in {RATES[rate][1].link} {RATES[rate][0]} as the stock doubles",
-                    POSITIVE,
-                )
-                for rate in ("productivity", "young_survival")
-            },
-            "compensation": (
-                o["harvest"] == "compensatory",
-                scaled("Beta", 1, 2),
-                "share of a light harvest made up for by better winter survival",
-                PROBABILITY,
-            ),
-            "immigration": (
-                o["immigration"],
-                scaled("HalfNormal", 0.3),
-                "immigrants a year for each resident",
-                POSITIVE,
-            ),
-            "fidelity": (
-                o["emigration"] or any(part.has_fidelity for part in self._rings),
-                scaled("Beta", 6, 1),
-                "share of the survivors that stay",
-                PROBABILITY,
-            ),
-            "observation_sd": (
-                o["error"] in ("lognormal", "gaussian"),
-                scaled("HalfNormal", 0.5 * (level if o["error"] == "gaussian" else 1)),
-                "SD of the counting error",
-                POSITIVE,
-            ),
-            "k": (
-                o["error"] == "negative-binomial",
-                scaled("LogNormal", 3, 1.5),
-                "aggregation k of the counts",
-                POSITIVE,
-            ),
-            "first_count": (
-                True,
-                scaled("LogNormal", np.log(y.smooth[0, 0]), 0.7),
-                "birds of the counted kind in the first spring",
-                POSITIVE,
-            ),
-            "first_yearling_share": (
-                True,
-                scaled("Beta", 3, 4),
-                "share of yearlings in the first spring",
-                PROBABILITY,
-            ),
-            "first_female_share": (
-                o["sexes"] == 2,
-                scaled("Beta", 10, 10),
-                "share of females in the first spring",
-                PROBABILITY,
-            ),
-        }
-        self._scalars = [name for name, (is_present, *_) in scalars.items() if is_present]
-        for name in self._scalars:
-            priors.declare(name, *scalars[name][1:])
+        self._scalars = declare_scalars(priors, o, self._samples, self._rings, level, y.smooth[0, 0])
         detection = [predictor.name for part in self._rings for predictor in part.predictors]
         if len(set(detection)) < len(detection) or len({part.name for part in self._rings}) < len(
             self._rings

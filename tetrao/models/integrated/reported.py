@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tetrao.base.arrays import Array, expit, logit
+from tetrao.base.life_cycle_kernel import SEXES
 from tetrao.models.base import Curve, Quantity, Values
 from tetrao.models.integrated.path import follow, steps
 from tetrao.models.integrated.rings import UNEVEN
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def _sexes(model: "Integrated") -> dict[str, Any]:
-    return {"sex": ["female", "male"]} if model._cycle.sexes == 2 else {}
+    return {"sex": list(SEXES)} if model._cycle.sexes == 2 else {}
 
 
 def quantities(model: "Integrated") -> list[Quantity]:

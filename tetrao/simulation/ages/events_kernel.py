@@ -17,6 +17,7 @@ from tetrao.simulation.harvest_kernel import (
 )
 from tetrao.simulation.random_kernel import (
     FATE,
+    MOST_BIRDS,
     WEATHER,
     binomial,
     binomials,
@@ -32,14 +33,7 @@ U = np.uint64  # an unsigned index needs no test for a negative one
 MALE, FEMALE = 0, 1
 # A patch's year: its weather class, the factor on breeding, the noise in survival, and the factors on it.
 CLASS, BREEDING, ADULT_NOISE, CHICK_NOISE, ADULT_FACTOR, CHICK_FACTOR = range(6)
-MOST_BIRDS = 10**12
 FEW = 64  # birds that are quicker picked than sorted by coin
-
-
-@inlined
-def shifted(survival: float, noise: float) -> float:
-    """On the logit scale, so that 0 and 1 stay as they are."""
-    return survival if noise == 0.0 else survival / (survival + (1.0 - survival) * math.exp(-noise))
 
 
 @inlined

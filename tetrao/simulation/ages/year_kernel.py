@@ -18,7 +18,6 @@ from tetrao.simulation.ages.events_kernel import (
     CLASS,
     FEMALE,
     MALE,
-    MOST_BIRDS,
     U,
     disperse,
     draw_weather,
@@ -26,7 +25,6 @@ from tetrao.simulation.ages.events_kernel import (
     head_count,
     hunt,
     lay_eggs,
-    shifted,
     thin,
 )
 from tetrao.simulation.harvest_kernel import (
@@ -38,9 +36,11 @@ from tetrao.simulation.harvest_kernel import (
 )
 from tetrao.simulation.random_kernel import (
     LANES,
+    MOST_BIRDS,
     binomial,
     binomials,
     restart,
+    shifted,
 )
 
 BORN, DIED, RELEASED = 3, 4, 5

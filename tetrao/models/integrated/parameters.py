@@ -1,0 +1,98 @@
+"""The integrated model's parameters, and their default priors."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from tetrao.base.distributions import scaled
+from tetrao.models.components.predictor import Defaults
+from tetrao.models.components.priors import POSITIVE, PROBABILITY, Priors
+from tetrao.models.integrated.broods import Sample
+from tetrao.models.integrated.rings import Rings
+
+RATES = {
+    "productivity": ("young a hen", Defaults("log", 0.7, 1.0, 0.5, 0.5)),
+    "young_survival": ("survival of the young to spring", Defaults("logit", slope=0.5, sd=0.5)),
+    "adult_survival": ("yearly adult survival", Defaults("logit", slope=0.5, sd=0.5)),
+}
+
+
+def declare_scalars(
+    priors: Priors,
+    options: Mapping[str, Any],
+    samples: Sequence[Sample],
+    rings: Sequence[Rings],
+    level: float,
+    first_count: float,
+) -> list[str]:
+    """Those without a formula that this model has. `level` is the mean count."""
+    scalars = {
+        "female_share": (
+            any(s.name == "sexed young" for s in samples),
+            scaled("Beta", 20, 20),
+            "share of the young that are female",
+            PROBABILITY,
+        ),
+        **{
+            f"{rate}_slope": (
+                rate in options["density"],
+                scaled("HalfNormal", 0.7),
+                f"fall in {RATES[rate][1].link} {RATES[rate][0]} as the stock doubles",
+                POSITIVE,
+            )
+            for rate in ("productivity", "young_survival")
+        },
+        "compensation": (
+            options["harvest"] == "compensatory",
+            scaled("Beta", 1, 2),
+            "share of a light harvest made up for by better winter survival",
+            PROBABILITY,
+        ),
+        "immigration": (
+            options["immigration"],
+            scaled("HalfNormal", 0.3),
+            "immigrants a year for each resident",
+            POSITIVE,
+        ),
+        "fidelity": (
+            options["emigration"] or any(part.has_fidelity for part in rings),
+            scaled("Beta", 6, 1),
+            "share of the survivors that stay",
+            PROBABILITY,
+        ),
+        "observation_sd": (
+            options["error"] in ("lognormal", "gaussian"),
+            scaled("HalfNormal", 0.5 * (level if options["error"] == "gaussian" else 1)),
+            "SD of the counting error",
+            POSITIVE,
+        ),
+        "k": (
+            options["error"] == "negative-binomial",
+            scaled("LogNormal", 3, 1.5),
+            "aggregation k of the counts",
+            POSITIVE,
+        ),
+        "first_count": (
+            True,
+            scaled("LogNormal", np.log(first_count), 0.7),
+            "birds of the counted kind in the first spring",
+            POSITIVE,
+        ),
+        "first_yearling_share": (
+            True,
+            scaled("Beta", 3, 4),
+            "share of yearlings in the first spring",
+            PROBABILITY,
+        ),
+        "first_female_share": (
+            options["sexes"] == 2,
+            scaled("Beta", 10, 10),
+            "share of females in the first spring",
+            PROBABILITY,
+        ),
+    }
+    present = [name for name, (is_present, *_) in scalars.items() if is_present]
+    for name in present:
+        priors.declare(name, *scalars[name][1:])
+    return present
