@@ -49,6 +49,7 @@ MONTHS = [
     "november",
     "december",
 ]
+SEASON = re.compile("(?:1[789]|2[01])[0-9]{2} ?[-/–_] ?(?:[0-9]{2}){1,2}")  # such as 2010/11
 ROMAN = "i ii iii iv v vi vii viii ix x xi xii".split()
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)

@@ -89,7 +89,7 @@ def roles(
     table = tidying.without_totals(table, labels)
     if "year" not in found and "count" in usual and (long := tidying.years_down(table, found)):
         return long, long.find(usual, {role: found[role] for role in ("site", "area") if role in found})
-    if "year" not in found and sum(map(bool, map(tidying.SEASON.fullmatch, table.columns))) > 1:
+    if "year" not in found and sum(map(bool, map(tidying.YEAR_OR_SEASON.fullmatch, table.columns))) > 1:
         raise InputError(
             f"{table.name}: the years run across the top. Give a row for each year, and a column 'year'."
         )
@@ -98,12 +98,12 @@ def roles(
 
 def _years(table: Table, column: str) -> Array:
     written = table.columns[column]
-    seasons = [tidying.SEASON.fullmatch(text) for text in written.texts]
+    seasons = [tidying.YEAR_OR_SEASON.fullmatch(text) for text in written.texts]
     if any(match and len(match[0]) > 4 for match in seasons):
         is_odd = np.array([match is None for match in seasons])[written.codes]
         table.refuse(is_odd, column, "is not a season such as 2010/11. Correct it, or remove the row.")
         table.note(f"Each season in '{column}' was read as the year in which it starts.")
-        return np.array([int(match[1]) for match in seasons if match])[written.codes]
+        return np.array([int(match[0][:4]) for match in seasons if match])[written.codes]
     year = table.numbers(column, whole=True, required=True).astype(np.int64)
     if year.max() < 1700 and np.diff(np.unique(year)).max(initial=0) > 50:
         table.refuse(

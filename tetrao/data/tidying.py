@@ -15,7 +15,7 @@ from tetrao.data.table import Column, Table
 TOTALS = set(
     map(cells.key, "total,totals,grand total,subtotal,sum,all sites,mean,average,totale,summe".split(","))
 )
-SEASON = re.compile("((?:1[789]|2[01])[0-9]{2})(?: ?[-/–_] ?(?:[0-9]{2}){1,2})?")
+YEAR_OR_SEASON = re.compile(f"(?:1[789]|2[01])[0-9]{{2}}|{cells.SEASON.pattern}")
 
 
 def as_column(texts: Array) -> Column:
@@ -42,7 +42,7 @@ def without_totals(table: Table, labels: Iterable[str]) -> Table:
 
 def years_down(table: Table, found: Mapping[str, str]) -> Table | None:
     """From a row for each site and a column for each year, if that is all that the table holds."""
-    years = [heading for heading in table.columns if SEASON.fullmatch(heading)]
+    years = [heading for heading in table.columns if YEAR_OR_SEASON.fullmatch(heading)]
     beside = [found[role] for role in ("site", "area") if role in found]
     spare = [h for h in table.columns if h not in (*years, *beside) and cells.key(h) not in TOTALS]
     if len(years) < 2 or spare or "site" not in found:

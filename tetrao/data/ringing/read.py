@@ -16,6 +16,7 @@ from tetrao.data.encounters import Encounters
 from tetrao.data.examples import shown_name
 from tetrao.data.reading import ReadOptions, TableLike, check_options, open_table, usual_names
 from tetrao.data.ringing import euring, events, inp, matrices, records, tables, totals, wide
+from tetrao.data.ringing.dates import read_dates
 from tetrao.data.ringing.request import HistoryLayout, ModelName, Request
 from tetrao.data.ringing.rings import ring_keys
 from tetrao.data.table import Table
@@ -252,7 +253,7 @@ def _events(
                     f"count='{found['count']}' if so. If it is a serial number, remove it."
                 )
             table.note(f"In {table.name}, '{found['count']}' was read as the number of birds recovered.")
-        frame["ringed_early"], frame["ringed_late"] = events.read_dates(table, found, "ringing_")
+        frame["ringed_early"], frame["ringed_late"] = read_dates(table, found, "ringing_")
     elif role == "recoveries" and {"ringing_date", "ringing_year"} & found.keys():
         blank = np.all([table.is_missing(found[part]) for part in ("date", "year") if part in found], axis=0)
         if blank.any():

@@ -1,6 +1,5 @@
 """What the user has said about a ringing file."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -10,7 +9,7 @@ import numpy as np
 from tetrao.base import limits
 from tetrao.base.arrays import Array
 from tetrao.base.errors import InputError, listing, number, positive
-from tetrao.data.cells import parse_date
+from tetrao.data.cells import SEASON, parse_date
 from tetrao.data.grid import cell_text
 from tetrao.data.reading import ReadOptions
 
@@ -19,7 +18,6 @@ type ModelName = Literal[
 ]
 type HistoryLayout = Literal["live", "pairs", "coded"]
 
-SEASON = re.compile("(1[789]|2[01])[0-9]{2} ?[-/–_] ?([0-9]{2}){1,2}")
 WITH_DEATHS = ("recovery", "live-dead", "multistate-live-dead", "movement", "known-fate")
 WITH_STATES = ("multistate", "multistate-live-dead", "movement")
 

@@ -53,6 +53,15 @@ def occasion_columns(table: Table, taken: Mapping[str, str], request: Request) -
     if dated:
         chosen = _timed(table, [c for run in runs if set(run) & set(dated) for c in run])
         return chosen, chosen
+    run = max(runs, key=len, default=[])
+    if family := _numbered(table, free, run):
+        return [column for _, column in family], [str(n) for n, _ in family]
+    run = _timed(table, run)
+    return (run, run) if len(run) >= 3 else ([], [])
+
+
+def _numbered(table: Table, free: list[str], run: list[str]) -> list[tuple[int, str]]:
+    """Columns of one stem, such as y2010 and y2011, with their numbers. Empty if `run` mixes several."""
     stems = defaultdict(list)
     for column in free:
         if match := re.fullmatch(r"(\D*)([0-9]{1,8})(\D*)", column):
@@ -63,7 +72,6 @@ def occasion_columns(table: Table, taken: Mapping[str, str], request: Request) -
     ranks = {stem: (len(f), "".join(stem) in SEEN_STEMS) for stem, f in families.items()}
     leaders = [families[stem] for stem in families if ranks[stem] == max(ranks.values())]
     family = leaders[0] if leaders else []
-    run = max(runs, key=len, default=[])
     holds_family = sum(column in run for _, column in family) == len(family)
     is_interleaved = (
         bool(family) and holds_family and run.index(family[-1][1]) - run.index(family[0][1]) >= len(family)
@@ -81,8 +89,7 @@ def occasion_columns(table: Table, taken: Mapping[str, str], request: Request) -
         )
     if are_rivals:
         table.note(f"The encounters were taken from the columns {family[0][1]} to {family[-1][1]}.")
-        is_interleaved = False
-    if family and not is_interleaved and (are_rivals or len(families) == 1):
+    if are_rivals or (len(families) == 1 and not is_interleaved):
         if len({n for n, _ in family}) < len(family) or any(
             f"{c} (again)" in table.columns for _, c in family
         ):
@@ -93,9 +100,8 @@ def occasion_columns(table: Table, taken: Mapping[str, str], request: Request) -
         ordered = (
             sorted(family) if min(family)[0] > 1700 or min(family)[0] <= 1 < max(family)[0] < 90 else family
         )
-        return [column for _, column in ordered], [str(n) for n, _ in ordered]
-    run = _timed(table, run)
-    return (run, run) if len(run) >= 3 else ([], [])
+        return ordered
+    return []
 
 
 def _timed(table: Table, run: list[str]) -> list[str]:
