@@ -29,3 +29,8 @@ def test_demo_runs_without_warning_of_its_fits(name, tmp_path):
     assert results.answer and all(fit.converged for fit in results.fits.values())
     text = html.unescape(re.sub(r"(?s)<(style|svg).*?</\1>|<[^>]*>", " ", results.report.read_text("utf-8")))
     assert not re.search(r"\bnan\b|\bNone\b", text)
+
+
+def test_the_capercaillie_demo_finds_the_papers_viable_capacity(tmp_path):
+    results = run_demo("capercaillie", tmp_path / "out", progress=False)
+    assert results.analyses["mvp"].minimum == pytest.approx(470, rel=0.1)
